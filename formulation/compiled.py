@@ -1,0 +1,66 @@
+"""Loops that Numba compiles when first needed, and the threads that run them."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from threading import Lock
+from typing import Any, TypeVar
+
+from pigou.formulation.errors import InputError
+
+log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+SMALL = 100_000
+"""Up to this many (origin, link) pairs, plain Python is done before the compiler would be."""
+
+
+class Kernel:
+    """A function of arrays that is compiled, and cached on disk, at its first call.
+
+    ``python`` is the same function uncompiled. Compiled code releases the interpreter's lock, so
+    ``in_threads`` spreads it over the cores.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.python = function
+        self._compiled: Callable[..., Any] | None = None
+        self._lock = Lock()
+
+    def __call__(self, *arguments: Any) -> Any:
+        with self._lock:
+            if self._compiled is None:
+                self._compiled = self._compile()
+        return self._compiled(*arguments)
+
+    def _compile(self) -> Callable[..., Any]:
+        from numba import njit
+
+        options = {"nogil": True, "error_model": "numpy"}
+        try:
+            return njit(cache=True, **options)(self.python)
+        except RuntimeError:
+            log.warning("No folder can hold compiled code. Set NUMBA_CACHE_DIR to keep it.")
+            return njit(**options)(self.python)
+
+
+def thread_count() -> int:
+    """``PIGOU_THREADS`` or ``NUMBA_NUM_THREADS`` if set, or else the cores that we may use."""
+    for name in ("PIGOU_THREADS", "NUMBA_NUM_THREADS"):
+        if text := os.environ.get(name):
+            if not text.isdecimal() or int(text) < 1:
+                raise InputError(f"{name} must be a whole number from 1 up, not {text!r}")
+            return int(text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """``function`` of each item, in order, computed on all cores."""
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

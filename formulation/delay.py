@@ -1,0 +1,245 @@
+"""Delay functions: a link's time in minutes as a function of its flow."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pigou.formulation.algebra import Value, asinh, derivative, sqrt
+from pigou.formulation.arrays import Floats, Ints, Mask, frozen
+from pigou.formulation.errors import InputError, UnsupportedError
+from pigou.formulation.variant import Variant
+
+
+@dataclass(frozen=True, eq=False)
+class Delay(Variant, ABC):
+    """The time t(x) of every link. Each field holds a value a link, or one value for all.
+
+    A subclass adds its parameters as fields, and writes ``time`` and ``slope`` with arithmetic
+    and the functions of ``pigou.algebra``. The time must be convex and must not fall with flow.
+    """
+
+    family: ClassVar[str] = "delay function"
+    registry: ClassVar[dict[str, Any]] = {}
+
+    free_flow_time: Value
+    capacity: Value
+
+    def __post_init__(self) -> None:
+        names = [field.name for field in fields(self)]
+        try:
+            columns = np.broadcast_arrays(*(frozen(getattr(self, name)).ravel() for name in names))
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{', '.join(names)} must each be one number, or one number a link"
+            ) from None
+        for name, column in zip(names, columns, strict=True):
+            object.__setattr__(self, name, frozen(column))
+
+    @abstractmethod
+    def time(self, x: Value) -> Value:
+        """t(x)."""
+
+    @abstractmethod
+    def slope(self, x: Value) -> Value:
+        """t'(x)."""
+
+    def integral(self, x: Value) -> Value:
+        """∫ t from 0 to x, which only the formulations for given tolls need."""
+        raise UnsupportedError(f"the delay function {self.name} defines no integral")
+
+    def bend(self, x: Floats) -> Floats:
+        """t''(x). It is taken just above an empty link, where it may have no bound."""
+        return derivative(self.slope, np.maximum(x, 1e-20))
+
+    def link(self, index: int) -> "Delay":
+        """The function of one link alone, with plain numbers for fields, as Pyomo needs it."""
+        single = copy(self)
+        for field in fields(self):
+            values = getattr(self, field.name)
+            object.__setattr__(single, field.name, float(values[index % len(values)]))
+        return single
+
+    def faults(self) -> Iterator[tuple[Mask, str]]:
+        """Each rule for the parameters, as the links that break it and the cause."""
+        for field in fields(self):
+            yield ~np.isfinite(getattr(self, field.name)), f"{field.name} is not a finite number"
+        yield self.free_flow_time < 0, "free_flow_time is negative"
+        yield self.capacity <= 0, "capacity is not above 0"
+
+
+@dataclass(frozen=True, eq=False)
+class BPR(Delay, name="bpr"):
+    """t = t₀ (1 + b (x / capacity)^power), from the Bureau of Public Roads (1964)."""
+
+    b: Value = 0.15
+    power: Value = 4.0
+
+    def time(self, x: Value) -> Value:
+        return self.free_flow_time * (1 + self.b * (x / self.capacity) ** self.power)
+
+    def slope(self, x: Value) -> Value:
+        factor = self.free_flow_time * self.b * self.power / self.capacity
+        # abs keeps a power of 0, whose factor is 0, from dividing by an empty link's flow.
+        return factor * (x / self.capacity) ** abs(self.power - 1)
+
+    def integral(self, x: Value) -> Value:
+        rise = self.b * self.capacity * (x / self.capacity) ** (self.power + 1) / (self.power + 1)
+        return self.free_flow_time * (x + rise)
+
+    def faults(self) -> Iterator[tuple[Mask, str]]:
+        yield from super().faults()
+        yield self.b < 0, "b is negative"
+        concave = (self.power > 0) & (self.power < 1) & (self.b > 0)
+        yield (self.power < 0) | concave, "power is neither 0 nor at least 1"
+
+
+@dataclass(frozen=True, eq=False)
+class Conical(Delay, name="conical"):
+    """t = t₀ (2 − β + u + √(u² + β²)), from Spiess (1990).
+
+    Here u = α (x / capacity − 1) and β = (2α − 1) / (2α − 2). The time doubles at capacity.
+    """
+
+    alpha: Value = 4.0
+
+    @property
+    def _beta(self) -> Value:
+        return (2 * self.alpha - 1) / (2 * self.alpha - 2)
+
+    def _u(self, x: Value) -> Value:
+        return self.alpha * (x / self.capacity - 1)
+
+    def time(self, x: Value) -> Value:
+        return self.free_flow_time * (2 - self._beta + _ramp(self._u(x), self._beta))
+
+    def slope(self, x: Value) -> Value:
+        factor = self.free_flow_time * self.alpha / self.capacity
+        return factor * _ramp_slope(self._u(x), self._beta)
+
+    def integral(self, x: Value) -> Value:
+        area = _ramp_area(self._u(x), self._beta) - _ramp_area(self._u(0.0), self._beta)
+        return self.free_flow_time * ((2 - self._beta) * x + area * self.capacity / self.alpha)
+
+    def faults(self) -> Iterator[tuple[Mask, str]]:
+        yield from super().faults()
+        yield self.alpha <= 1, "alpha is not above 1"
+
+
+@dataclass(frozen=True, eq=False)
+class Akcelik(Delay, name="akcelik"):
+    """t = t₀ + (period / 4) (r − 1 + √((r − 1)² + 4k r)), from Akçelik (1991).
+
+    Here r = x / capacity and k = 2 j / (the vehicles that pass at capacity in the period). The
+    period is in minutes, and flow and capacity are per hour.
+    """
+
+    j: Value = 0.1
+    period: Value = 60.0
+
+    @property
+    def _k(self) -> Value:
+        return 2 * self.j / (self.capacity * self.period / 60)
+
+    def _square(self, x: Value) -> tuple[Value, Value]:
+        """The u and width that make the root √(u² + width²)."""
+        return x / self.capacity - 1 + 2 * self._k, 2 * sqrt(self._k * (1 - self._k))
+
+    def time(self, x: Value) -> Value:
+        return self.free_flow_time + self.period / 4 * (_ramp(*self._square(x)) - 2 * self._k)
+
+    def slope(self, x: Value) -> Value:
+        return self.period / 4 / self.capacity * _ramp_slope(*self._square(x))
+
+    def integral(self, x: Value) -> Value:
+        area = self.capacity * (_ramp_area(*self._square(x)) - _ramp_area(*self._square(0.0)))
+        return self.free_flow_time * x + self.period / 4 * (area - 2 * self._k * x)
+
+    def faults(self) -> Iterator[tuple[Mask, str]]:
+        yield from super().faults()
+        yield self.j <= 0, "j is not above 0"
+        yield self.period <= 0, "period is not above 0"
+        concave = (self.capacity > 0) & (120 * self.j >= self.capacity * self.period)
+        yield concave, "j is at least half the vehicles that pass at capacity in the period"
+
+
+def _ramp(u: Value, width: Value) -> Value:
+    """The hyperbola that both the conical and Akçelik's function are cut from."""
+    return u + sqrt(u**2 + width**2)
+
+
+def _ramp_slope(u: Value, width: Value) -> Value:
+    return 1 + u / sqrt(u**2 + width**2)
+
+
+def _ramp_area(u: Value, width: Value) -> Value:
+    return (u * _ramp(u, width) + width**2 * asinh(u / width)) / 2
+
+
+class Mixed(Delay):
+    """Different functions on different links: ``Mixed([(positions, delay), …])``.
+
+    Positions count from 0, and together they name every link once.
+    """
+
+    parts: tuple[tuple[Ints, Delay], ...]
+
+    def __init__(self, parts: Sequence[tuple[Any, Delay]]) -> None:
+        object.__setattr__(self, "parts", tuple((frozen(at, int), part) for at, part in parts))
+        named = np.sort(np.concatenate([at for at, _ in self.parts]))
+        if not np.array_equal(named, np.arange(len(named))):
+            raise InputError("the parts of a mixed delay must name every link once, from 0")
+        if any(len(part.capacity) not in (1, len(at)) for at, part in self.parts):
+            raise InputError("a part of a mixed delay needs one value for each of its links")
+        for name in ("free_flow_time", "capacity"):
+            column = np.empty(len(named))
+            for at, part in self.parts:
+                column[at] = getattr(part, name)
+            object.__setattr__(self, name, frozen(column))
+
+    def _each(self, formula: str, x: Floats) -> Floats:
+        x = x + np.zeros_like(self.capacity)
+        result = np.empty_like(x)
+        for at, part in self.parts:
+            result[..., at] = getattr(part, formula)(x[..., at])
+        return result
+
+    def time(self, x: Value) -> Value:
+        return self._each("time", x)
+
+    def slope(self, x: Value) -> Value:
+        return self._each("slope", x)
+
+    def integral(self, x: Value) -> Value:
+        return self._each("integral", x)
+
+    def link(self, index: int) -> Delay:
+        at, part = next((at, part) for at, part in self.parts if index in at)
+        return part.link(int(np.argmax(at == index)))
+
+    def faults(self) -> Iterator[tuple[Mask, str]]:
+        for at, part in self.parts:
+            for broken, cause in part.faults():
+                everywhere = np.zeros(len(self.capacity), dtype=bool)
+                everywhere[at] = broken
+                yield everywhere, cause
+
+
+def formula_faults(delay: Delay) -> Iterator[tuple[Mask, str]]:
+    """Where the formulas of a delay function contradict each other or the model's assumptions."""
+    for load in (0.6, 1.3):
+        x = load * delay.capacity
+        time, slope = delay.time(x), delay.slope(x)
+        yield ~np.isfinite(time + slope), "the time overflows near capacity"
+        differs = ~np.isclose(x * slope, x * derivative(delay.time, x), 1e-8, 1e-12 * time)
+        yield differs, "slope() is not the derivative of time()"
+        yield slope < 0, "the time falls as flow rises"
+        yield x * delay.bend(x) < -1e-9 * slope, "the time is not convex in the flow"
+        try:
+            differs = ~np.isclose(time, derivative(delay.integral, x), 1e-8, 1e-9)
+        except UnsupportedError:
+            continue
+        yield differs, "integral() is not the integral of time()"

@@ -1,0 +1,166 @@
+"""Trip tables, and the curves by which trips fall as they cost more."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pigou.formulation.algebra import Value, derivative, exp, log, positive_part, softplus
+from pigou.formulation.arrays import as_ids, frozen
+from pigou.formulation.errors import InputError, require_positive, some
+from pigou.formulation.variant import Variant
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trips:
+    """A trip table in long form, between node ids. Rows for the same pair add up."""
+
+    origin: Any
+    destination: Any
+    volume: Any
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "origin", as_ids(self.origin))
+        object.__setattr__(self, "destination", as_ids(self.destination))
+        object.__setattr__(self, "volume", frozen(self.volume))
+        if not self.origin.shape == self.destination.shape == self.volume.shape:
+            raise InputError("origin, destination and volume must be equally long")
+        wrong = np.flatnonzero(~np.isfinite(self.volume) | (self.volume < 0))
+        if len(wrong):
+            pairs = some(f"{self.origin[i]}→{self.destination[i]}" for i in wrong)
+            raise InputError(f"trips are negative or not a number for {pairs}")
+
+    def __repr__(self) -> str:
+        return f"<Trips: {self.total:,.6g} in {len(self.volume):,} rows>"
+
+    @property
+    def total(self) -> float:
+        """All trips, those within a zone included."""
+        return float(self.volume.sum())
+
+    def scaled(self, factor: Any) -> "Trips":
+        """The table times a factor, or times a factor a row."""
+        return Trips(self.origin, self.destination, self.volume * factor)
+
+
+@dataclass(frozen=True)
+class DemandCurve(Variant, ABC):
+    """The share of a trip table's cell that travels when the expected cost is S.
+
+    A subclass adds its parameters as fields, and writes the three formulas with arithmetic and
+    the functions of ``pigou.algebra``. A class's own β replaces the field ``beta``.
+    """
+
+    family: ClassVar[str] = "demand curve"
+    registry: ClassVar[dict[str, Any]] = {}
+    elastic: ClassVar[bool] = True
+    greatest_share: ClassVar[float] = np.inf
+    """The share that the curve tends to as the cost falls without end."""
+
+    @abstractmethod
+    def share(self, cost: Value) -> Value:
+        """D(S) for one trip in the table."""
+
+    @abstractmethod
+    def surplus(self, cost: Value) -> Value:
+        """∫ D from S to ∞."""
+
+    @abstractmethod
+    def inverse(self, share: Value) -> Value:
+        """D⁻¹(q): the cost at which this share travels."""
+
+    def benefit(self, share: Value) -> Value:
+        """∫ D⁻¹ from 0 to q."""
+        cost = self.inverse(share)
+        return share * cost + self.surplus(cost)
+
+    def check(self) -> None:
+        """Refuse a curve whose formulas contradict each other."""
+        if not self.elastic:
+            return
+        share = np.array([0.3, 0.8]) * self.share(0.0)
+        cost = self.inverse(share)
+        if not np.allclose(self.share(cost), share, atol=0):
+            raise InputError(f"demand curve {self.name}: inverse() does not undo share()")
+        if not np.allclose(derivative(self.surplus, cost), -share, atol=0):
+            raise InputError(f"demand curve {self.name}: surplus() is not the integral of share()")
+        if cost[0] <= cost[1]:
+            raise InputError(f"demand curve {self.name}: trips must fall as the cost rises")
+
+
+@dataclass(frozen=True)
+class Fixed(DemandCurve, name="fixed"):
+    """Everyone travels whatever the cost. The surplus is −S, up to a constant."""
+
+    elastic: ClassVar[bool] = False
+
+    def share(self, cost: Value) -> Value:
+        return 1.0 + 0 * cost
+
+    def surplus(self, cost: Value) -> Value:
+        return -cost
+
+    def inverse(self, share: Value) -> Value:
+        """Any constant serves, since it drops out of every formulation."""
+        return 0 * share
+
+
+@dataclass(frozen=True)
+class _Elastic(DemandCurve):
+    beta: float = 0.03
+
+    def __post_init__(self) -> None:
+        require_positive('beta (for no response to cost, use the curve "fixed")', self.beta)
+
+
+@dataclass(frozen=True)
+class Exponential(_Elastic, name="exponential"):
+    """D = exp(−β S), the paper's eq. 19."""
+
+    def share(self, cost: Value) -> Value:
+        return exp(-self.beta * cost)
+
+    def surplus(self, cost: Value) -> Value:
+        return self.share(cost) / self.beta
+
+    def inverse(self, share: Value) -> Value:
+        return -log(share) / self.beta
+
+    def benefit(self, share: Value) -> Value:
+        return share * (1 - log(share)) / self.beta
+
+
+@dataclass(frozen=True)
+class Linear(_Elastic, name="linear"):
+    """D = max(0, 1 − β S). A pair that costs more than 1 / β is priced off the road."""
+
+    def share(self, cost: Value) -> Value:
+        return positive_part(1 - self.beta * cost)
+
+    def surplus(self, cost: Value) -> Value:
+        return self.share(cost) ** 2 / (2 * self.beta)
+
+    def inverse(self, share: Value) -> Value:
+        return (1 - share) / self.beta
+
+    def benefit(self, share: Value) -> Value:
+        return share * (1 - share / 2) / self.beta
+
+
+@dataclass(frozen=True)
+class LogitShare(_Elastic, name="logit"):
+    """D = 1 / (1 + exp(β (S − outside_cost))): driving against not driving, which has that cost."""
+
+    greatest_share: ClassVar[float] = 1.0
+
+    outside_cost: float = 0.0
+
+    def share(self, cost: Value) -> Value:
+        return exp(-softplus(self.beta * (cost - self.outside_cost)))
+
+    def surplus(self, cost: Value) -> Value:
+        return softplus(self.beta * (self.outside_cost - cost)) / self.beta
+
+    def inverse(self, share: Value) -> Value:
+        return self.outside_cost + (log(1 - share) - log(share)) / self.beta

@@ -1,0 +1,53 @@
+"""What can go wrong. Every message is written for the user and needs no traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class PigouError(Exception):
+    """The base of every error that pigou raises on purpose."""
+
+
+class InputError(PigouError, ValueError):
+    """The input is wrong. The command line exits with status 2."""
+
+
+class TooLargeError(InputError):
+    """The input is past a stated size limit."""
+
+
+class UnsupportedError(InputError):
+    """The combination asked for has no sound mathematics."""
+
+
+class SolverError(PigouError, RuntimeError):
+    """A solver failed. The command line exits with status 1."""
+
+
+class PigouWarning(UserWarning):
+    """The answer stands, but something about it deserves a look."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else all of them."""
+    known = list(known)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(known)}."
+
+
+def some(items: Iterable[object], limit: int = 8) -> str:
+    """The first few items, for a message: ``3, 7, 9 and 12 more``."""
+    names = [str(item) for item in items]
+    rest = len(names) - limit
+    return ", ".join(names[:limit]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def require_positive(what: str, value: float, *, or_zero: bool = False) -> None:
+    """Refuse a parameter that is not a finite number above zero."""
+    try:
+        valid = (value >= 0 if or_zero else value > 0) and value < float("inf")
+    except TypeError:
+        valid = False
+    if not valid:
+        bound = "of at least 0" if or_zero else "above 0"
+        raise InputError(f"{what} must be a finite number {bound}, not {value!r}")

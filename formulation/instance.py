@@ -1,0 +1,162 @@
+"""An instance: everything that a user says about a problem."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pigou.formulation.arrays import Floats, frozen
+from pigou.formulation.choice import ChoiceModel, Logit
+from pigou.formulation.classes import UserClass
+from pigou.formulation.demand import DemandCurve, Exponential, Trips
+from pigou.formulation.errors import InputError, some
+from pigou.formulation.network import Network
+from pigou.formulation.route_rules import Efficient, Generated, RouteRule
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where an instance came from.
+
+    Attributes:
+        settings: The instance file with overrides and defaults filled in.
+        files: The SHA-256 of each file that was read, by absolute path.
+        notes: What the readers assumed, such as a unit.
+        warnings: What the readers found doubtful.
+    """
+
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """A network, its travellers, and how they behave. The defaults are the paper's.
+
+    Attributes:
+        trips: The table that the classes share. A campaign needs none.
+        routes: The rule for the route set. By default the routes are efficient, or generated
+            if the choice is deterministic.
+        pivot: Whether the trip table is today's traffic, which the untolled equilibrium then
+            reproduces. Otherwise it is the demand at a cost of zero.
+    """
+
+    network: Network
+    classes: Sequence[UserClass]
+    trips: Trips | None = None
+    demand: DemandCurve = field(default_factory=Exponential)
+    choice: ChoiceModel = field(default_factory=Logit)
+    routes: RouteRule | None = None
+    pivot: bool = False
+    name: str = "instance"
+    source: Source = field(default_factory=Source, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "classes", tuple(self.classes))
+        if not self.classes:
+            raise InputError("an instance needs at least one class")
+        groups = {c.group for c in self.classes if c.group}
+        names = Counter([*(c.name for c in self.classes), *groups])
+        if repeated := [name for name, uses in names.items() if uses > 1]:
+            raise InputError(f"these class names are used more than once: {some(repeated)}")
+        shares = [c.share for c in self.classes if c.trips is None]
+        if self.trips is not None and shares and abs(sum(shares) - 1) > 1e-6:
+            raise InputError(
+                f"the shares of the classes that use the common trip table add up to "
+                f"{sum(shares):.7g}, not 1"
+            )
+        length = self.network.length
+        has_lengths = length is not None and (np.isfinite(length) & (length >= 0)).all()
+        if any(c.cost_per_length for c in self.classes) and not has_lengths:
+            raise InputError("cost_per_length needs a length of at least 0 for every link")
+        for curve in self.curves:
+            curve.check()
+
+    @property
+    def route_rule(self) -> RouteRule:
+        """``routes``, or the default for this choice model."""
+        return self.routes or (Efficient() if self.choice.stochastic else Generated())
+
+    @cached_property
+    def tables(self) -> tuple[Trips | None, ...]:
+        """The trip table that each class takes its share of."""
+        return tuple(c.trips or self.trips for c in self.classes)
+
+    @property
+    def has_demand(self) -> bool:
+        """Whether every class has a trip table."""
+        return None not in self.tables
+
+    @cached_property
+    def curves(self) -> tuple[DemandCurve, ...]:
+        """Each class's demand curve."""
+        return tuple(_with(self.demand, beta=c.beta) for c in self.classes)
+
+    @cached_property
+    def choices(self) -> tuple[ChoiceModel, ...]:
+        """Each class's choice model."""
+        return tuple(_with(self.choice, theta=c.theta) for c in self.classes)
+
+    @cached_property
+    def value_of_time(self) -> Floats:
+        """v, by class."""
+        return frozen([c.value_of_time for c in self.classes])
+
+    @cached_property
+    def pce(self) -> Floats:
+        """e, by class."""
+        return frozen([c.pce for c in self.classes])
+
+    @cached_property
+    def toll_value(self) -> Floats:
+        """The value of time that the toll rule gives each class: its social value, or its own."""
+        return frozen([c.social_value_of_time or c.value_of_time for c in self.classes])
+
+    @property
+    def has_social_value(self) -> bool:
+        """Whether the toll rule values time otherwise than the travellers do."""
+        return not np.array_equal(self.toll_value, self.value_of_time)
+
+    @cached_property
+    def class_mix(self) -> Floats:
+        """Each class's part of all trips."""
+        sizes = np.array([c.share for c in self.classes])
+        if self.has_demand:
+            sizes = sizes * [table.total for table in self.tables if table]
+        return frozen(sizes / sizes.sum() if sizes.any() else np.full(len(sizes), 1 / len(sizes)))
+
+    @cached_property
+    def running_cost(self) -> Floats:
+        """What each link costs each class apart from time and tolls."""
+        rates = np.array([c.cost_per_length for c in self.classes])
+        length = self.network.length if rates.any() else np.zeros(self.network.size)
+        return frozen(np.outer(rates, length))
+
+    def link_costs(self, times: Floats, tolls: Floats) -> Floats:
+        """v t + e τ plus the running cost, by class and link (eq. 9)."""
+        return np.outer(self.value_of_time, times) + np.outer(self.pce, tolls) + self.running_cost
+
+    def link_times(self, flows: Floats) -> Floats:
+        """t(x) at these class link flows."""
+        return self.network.delay.time(self.pce @ flows)
+
+    def marginal_tolls(self, flows: Floats) -> Floats:
+        """τ = y t'(x) at these class link flows (eq. 14), with x = Σ e flow and y = Σ v flow."""
+        return (self.toll_value @ flows) * self.network.delay.slope(self.pce @ flows)
+
+    def mean_value(self, flows: Floats) -> Floats:
+        """v̄ = y / x on each link, and the population's mean where nothing flows."""
+        x, y = self.pce @ flows, self.toll_value @ flows
+        population = (self.toll_value @ self.class_mix) / (self.pce @ self.class_mix)
+        return np.divide(y, x, out=np.full_like(x, population), where=x > 1e-200)
+
+
+def _with(part: Any, **overrides: float | None) -> Any:
+    """A curve or choice model with a class's own parameter, if both of them have one."""
+    own = {key: new for key, new in overrides.items() if new is not None and hasattr(part, key)}
+    return replace(part, **own) if own else part

@@ -1,0 +1,191 @@
+"""A problem: an instance with its pairs and routes worked out, which is what solvers take."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from pigou.formulation.algebra import derivative
+from pigou.formulation.arrays import Floats, Ints, Mask, find
+from pigou.formulation.demand import Fixed
+from pigou.formulation.errors import InputError, TooLargeError, some
+from pigou.formulation.instance import Instance
+from pigou.formulation.nests import Nests
+from pigou.formulation.routes import MAX_LISTED_ROUTES, ListedRoutes, RouteSet
+
+MAX_TERMS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pairs:
+    """The origin–destination pairs that have trips, sorted by origin.
+
+    Attributes:
+        origin, destination: Positions in ``network.nodes``.
+        trips: Each class's cell of the trip table.
+        within_zones: Trips that end where they start. They are not loaded.
+        without_route: Trips that have no route. They are not loaded.
+        stranded: The zones or pairs that those trips belong to.
+    """
+
+    origin: Ints
+    destination: Ints
+    trips: Floats
+    within_zones: float
+    without_route: float
+    stranded: tuple[str, ...]
+
+    @classmethod
+    def of(cls, instance: Instance) -> Self:
+        """The pairs of all classes' tables whose two ends are different nodes of the network."""
+        if not instance.has_demand:
+            raise InputError(
+                f"{instance.name} has no trips for some class. Only a campaign can do without "
+                "them: set demand.trips."
+            )
+        nodes = instance.network.nodes
+        within = lost = 0.0
+        absent: dict[str, None] = {}
+        cells = []
+        for table in filter(None, dict.fromkeys(instance.tables)):
+            owners = zip(instance.classes, instance.tables, strict=True)
+            shares = np.array([c.share * (own is table) for c, own in owners])
+            start, end = find(nodes, table.origin), find(nodes, table.destination)
+            inside = _same(table.origin, table.destination)
+            wanted = (table.volume * shares.sum() > 0) & ~inside
+            linked = wanted & (start >= 0) & (end >= 0)
+            within += shares.sum() * table.volume[inside].sum()
+            lost += shares.sum() * table.volume[wanted & ~linked].sum()
+            for zones in (
+                table.origin[wanted & (start < 0)],
+                table.destination[wanted & (end < 0)],
+            ):
+                absent |= dict.fromkeys(f"zone {zone}" for zone in np.unique(zones))
+            cells.append(
+                ((start * len(nodes) + end)[linked], np.outer(shares, table.volume[linked]))
+            )
+        keys, which = np.unique(np.concatenate([key for key, _ in cells]), return_inverse=True)
+        volumes = np.hstack([volume for _, volume in cells])
+        trips = np.array([np.bincount(which, row, len(keys)) for row in volumes], dtype=float)
+        return cls(keys // len(nodes), keys % len(nodes), trips, within, lost, tuple(absent))
+
+    def __post_init__(self) -> None:
+        if len(self.origin) == 0:
+            raise InputError(" ".join(["no trip can be loaded.", *self.remarks()]))
+
+    def remarks(self) -> list[str]:
+        """A sentence on each kind of trip that is not loaded."""
+        within = f"{self.within_zones:,.6g} trips stay within their zone and are not loaded."
+        return [within] * bool(self.within_zones) + self.warnings()
+
+    def warnings(self) -> list[str]:
+        """A sentence on the trips that have no route, if there are any."""
+        lost = f"{self.without_route:,.6g} trips have no route and are not loaded"
+        return [f"{lost}: {some(self.stranded, 12)}."] * bool(self.without_route)
+
+    def select(self, keep: Mask, instance: Instance) -> Self:
+        """These pairs without the ones that turned out to have no route."""
+        nodes = instance.network.nodes
+        ends = zip(nodes[self.origin[~keep]], nodes[self.destination[~keep]], strict=True)
+        return replace(
+            self,
+            origin=self.origin[keep],
+            destination=self.destination[keep],
+            trips=self.trips[:, keep],
+            without_route=self.without_route + float(self.trips[:, ~keep].sum()),
+            stranded=(*self.stranded, *(f"{start}→{end}" for start, end in ends)),
+        )
+
+
+def _same(first: np.ndarray, second: np.ndarray) -> Mask:
+    if first.dtype.kind != second.dtype.kind:
+        first, second = first.astype(str), second.astype(str)
+    return first == second
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """An instance with a fixed route set, on which every pair has a route.
+
+    Demand is q = ``demand_scale`` × D(S − ``pivot_cost``). The pivot cost S₀ is 0 until a solver
+    has found today's costs for a pivoted instance.
+    """
+
+    instance: Instance
+    pairs: Pairs
+    routes: RouteSet
+    pivot_cost: Floats
+
+    @classmethod
+    def of(cls, instance: Instance, pairs: Pairs | None = None) -> Self:
+        """The problem on the routes that the instance's rule gives at free flow."""
+        pairs = pairs or Pairs.of(instance)
+        routes = instance.route_rule.build(instance.network, pairs.origin, pairs.destination)
+        if not (routed := routes.counts > 0).all():
+            pairs, routes = pairs.select(routed, instance), routes.select(routed)
+        return cls(instance, pairs, routes, np.zeros_like(pairs.trips))
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.instance.name}: {self.route_count:,.0f} routes>"
+
+    @cached_property
+    def route_count(self) -> float:
+        """The number of routes, listed or not."""
+        return float(self.routes.counts.sum())
+
+    @cached_property
+    def terms(self) -> float:
+        """The size of the choice model over all classes. For logit, routes times classes."""
+        return sum(choice.terms(self.routes.counts) for choice in self.instance.choices)
+
+    @cached_property
+    def listed(self) -> ListedRoutes:
+        """The routes one by one."""
+        if self.route_count > MAX_LISTED_ROUTES or self.terms > MAX_TERMS:
+            raise TooLargeError(
+                f"{self.instance.choice.name} choice must list {self.route_count:,.0f} routes, in "
+                f"{self.terms:,.0f} terms. The limits are {MAX_LISTED_ROUTES:,} and {MAX_TERMS:,}. "
+                'Use logit on efficient routes, which needs no list, or routes.kind = "generated".'
+            )
+        return self.routes.listed()
+
+    @cached_property
+    def levels(self) -> tuple[list[Nests], ...]:
+        """Each class's choice model on the listed routes."""
+        choices, network = self.instance.choices, self.instance.network
+        distinct = [choice for m, choice in enumerate(choices) if choice not in choices[:m]]
+        levels = [choice.levels(self.listed, network) for choice in distinct]
+        return tuple(levels[distinct.index(choice)] for choice in choices)
+
+    @cached_property
+    def demand_scale(self) -> Floats:
+        """The trip table, scaled under pivoting so that it is the demand at today's cost."""
+        if not self.instance.pivot:
+            return self.pairs.trips
+        return self.pairs.trips / np.array([[curve.share(0.0)] for curve in self.instance.curves])
+
+    def demand(self, costs: Floats) -> Floats:
+        """q = D(S), by class and pair."""
+        return self._by_class([curve.share for curve in self.instance.curves], costs)
+
+    def demand_slope(self, costs: Floats) -> Floats:
+        """D'(S), by class and pair."""
+        return derivative(self.demand, costs)
+
+    def surplus(self, costs: Floats) -> Floats:
+        """Each class's consumer surplus at these expected costs."""
+        return self._by_class([c.surplus for c in self.instance.curves], costs).sum(axis=1)
+
+    def _by_class(self, formulas: list, costs: Floats) -> Floats:
+        rows = zip(formulas, self.demand_scale, costs, self.pivot_cost, strict=True)
+        return np.array([scale * formula(cost - pivot) for formula, scale, cost, pivot in rows])
+
+    def with_fixed_demand(self, factor: float = 1.0) -> Self:
+        """The same routes, with this multiple of the trip table travelling whatever the cost."""
+        return replace(
+            self,
+            instance=replace(self.instance, demand=Fixed(), pivot=False),
+            pairs=replace(self.pairs, trips=factor * self.pairs.trips),
+            pivot_cost=np.zeros_like(self.pivot_cost),
+        )

@@ -1,0 +1,111 @@
+"""The terminal: results go to standard output, and progress and warnings to standard error.
+
+Library code reports progress by logging at INFO under ``pigou``, and doubts as ``PigouWarning``.
+"""
+
+import io
+import logging
+import sys
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.status import Status
+from rich.table import Table
+
+from pigou.formulation.errors import PigouWarning
+
+QUIET_SECONDS = 5.0
+"""The least time between two lines of progress where standard error is not a terminal."""
+
+_out = Console(markup=False, emoji=False, highlight=False)
+_err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+def show(text: str = "", style: str | None = None) -> None:
+    """Print a line of the result."""
+    _progress.clear()
+    _out.print(text, style=style, soft_wrap=True)
+
+
+def show_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Print a table of the result, with its first ``left`` columns aligned to the left."""
+    rows = list(rows)
+    table = Table(
+        box=box.SIMPLE_HEAD if header else None, show_header=bool(header), show_edge=False
+    )
+    for number, title in enumerate(header or [""] * len(rows[0])):
+        table.add_column(title, justify="left" if number < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    _progress.clear()
+    wide = Console(markup=False, emoji=False, highlight=False, width=1000)
+    (_out if _out.is_terminal else wide).print(table)
+
+
+def say(text: str, style: str | None = None) -> None:
+    """Print a line that is not part of the result."""
+    _err.print(text, style=style, soft_wrap=True)
+
+
+class _Progress(logging.Handler):
+    """Progress as a spinner on a terminal, and as an occasional line elsewhere."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.status: Status | None = None
+        self.last_line = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from rich.text import Text
+
+        if record.levelno >= logging.WARNING:
+            say(f"Warning: {record.getMessage()}", style="yellow")
+        elif _err.is_terminal:
+            self.status = self.status or _err.status("")
+            self.status.update(Text(record.getMessage()))
+            self.status.start()
+        elif time.monotonic() - self.last_line >= QUIET_SECONDS:
+            self.last_line = time.monotonic()
+            say(record.getMessage())
+
+    def clear(self) -> None:
+        if self.status:
+            self.status.stop()
+
+
+_progress = _Progress()
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show pigou's progress and warnings while a command runs, each warning once."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    seen: set[str] = set()
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            say(f"Warning: {message}", style="yellow")
+
+    logger = logging.getLogger("pigou")
+    level, propagate = logger.level, logger.propagate
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    logger.addHandler(_progress)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", PigouWarning)
+            warnings.showwarning = show_warning
+            yield
+    finally:
+        _progress.clear()
+        logger.removeHandler(_progress)
+        logger.setLevel(level)
+        logger.propagate = propagate
