@@ -1,0 +1,96 @@
+"""What the General Modeling Network Specification adds to a plain table of links."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pigou.formulation.arrays import Floats
+from pigou.formulation.errors import InputError
+from pigou.instances.names import LINKS
+from pigou.instances.reading import Reading
+from pigou.instances.spelling import key
+from pigou.instances.table import Table
+from pigou.instances.tabular import read_table
+
+LANE_CAPACITY = 2_600
+"""More vehicles than one lane carries in an hour."""
+_NOT_CARS = {"walk", "bike", "ped", "pedestrian", "bicycle", "bus", "rail", "transit", "none"}
+_CONFIG = {"length": "long_length", "speed": "speed"}
+
+
+def is_gmns(table: Table) -> bool:
+    """Whether a table of links has the specification's names for their ends."""
+    return {"fromnodeid", "tonodeid"} <= set(map(key, table.header))
+
+
+def stated_units(folder: Path, reading: Reading) -> dict[str, str]:
+    """The units of link length and speed in the ``config.csv`` beside the links."""
+    files = [path for path in folder.iterdir() if path.name.casefold() == "config.csv"]
+    if not files:
+        return {}
+    table = read_table(files[0], dict.fromkeys(_CONFIG.values(), ()), reading)
+    columns = {quantity: table.filled(name) for quantity, name in _CONFIG.items()}
+    return {what: table.columns[at][0] for what, at in columns.items() if at is not None}
+
+
+def doubt_capacity(name: str, capacity: Floats, reading: Reading) -> None:
+    """Say that these capacities of links with several lanes were taken to be per lane."""
+    advice = 'If it is already that of the whole link, set network.capacity_per = "link".'
+    if (usual := np.median(capacity)) > LANE_CAPACITY:
+        reading.warn(f"{name}: capacity is read as per lane, but {usual:,.0f} is high. {advice}")
+    else:
+        reading.note(f"{name}: capacity is per lane, and is multiplied by lanes. {advice}")
+
+
+def one_way_roads(table: Table, reading: Reading) -> Table:
+    """The links that cars may use, with a second row for each one that runs both ways."""
+    closed, two_way = _closed(table), _two_way(table, reading)
+    if not (closed.any() or two_way.any()):
+        return table
+    if closed.all():
+        raise InputError(f"{table.name}: allowed_uses lets cars use none of the links")
+    if closed.any():
+        reading.warn(table.fault(np.flatnonzero(closed), "closed to cars, and so left out."))
+    forward, back = np.flatnonzero(~closed), np.flatnonzero(two_way & ~closed)
+    if len(back):
+        reading.note(
+            f"{table.name}: {len(back):,} links run both ways. Each way has the link's capacity, "
+            "and the way back comes last, as the link <id>-back."
+        )
+    rows = np.concatenate([forward, back])
+    both = table.select(rows)
+    header, columns = list(both.header), [list(column) for column in both.columns]
+    start, end = (table.need(name, LINKS[name]) for name in ("from_node", "to_node"))
+    turned = slice(len(forward), None)
+    columns[start][turned], columns[end][turned] = columns[end][turned], columns[start][turned]
+    if (link := table.filled("link", LINKS["link"])) is None:
+        link, header = len(header), [*("" if key(t) == "link" else t for t in header), "link"]
+        columns.append([str(row + 1) for row in rows])
+    columns[link][turned] = [f"{cell}-back" for cell in columns[link][turned]]
+    return replace(both, header=header, columns=columns)
+
+
+def _closed(table: Table) -> np.ndarray:
+    column = table.filled("allowed_uses")
+    if column is None:
+        return np.zeros(table.size, dtype=bool)
+    uses = (set(re.findall(r"\w+", cell.casefold())) for cell in table.columns[column])
+    return np.array([bool(own) and own <= _NOT_CARS for own in uses])
+
+
+def _two_way(table: Table, reading: Reading) -> np.ndarray:
+    if (column := table.filled("directed", LINKS["directed"])) is not None:
+        return ~table.flags(column, blank=True)
+    if (column := table.filled("two_way", LINKS["two_way"])) is not None:
+        return table.flags(column, blank=False)
+    if table.find("directed") is not None:
+        reading.note(f"{table.name}: directed is blank, so every link is taken to be one-way.")
+    for name in ("dir", "direction"):
+        if (column := table.find(name)) is not None and {"0", "-1"} & set(table.columns[column]):
+            reading.warn(
+                f"{table.name}: the column {name} is ignored, and each row is one link from "
+                "from_node to to_node. Mark two-way links in a column two_way."
+            )
+    return np.zeros(table.size, dtype=bool)

@@ -1,0 +1,69 @@
+"""From the zones that a trip table names to the nodes of the network."""
+
+import numpy as np
+
+from pigou.formulation.arrays import Ids, as_ids
+from pigou.formulation.demand import Trips
+from pigou.formulation.errors import InputError, some
+from pigou.formulation.network import Network
+from pigou.instances.nodes import Nodes
+from pigou.instances.reading import Reading
+from pigou.instances.spelling import loose, match
+
+
+def at_nodes(
+    trips: Trips,
+    name: str,
+    network: Network,
+    nodes: Nodes | None,
+    ids: str | None,
+    reading: Reading,
+) -> Trips:
+    """The trips between node ids. ``ids`` says whether the table names zones or nodes, if known."""
+    used = trips.volume > 0
+    ends = np.concatenate([trips.origin[used], trips.destination[used]])
+    zones, which = np.unique(ends, return_inverse=True)
+    zones = as_ids(zones)
+    if ids == "zone" and (nodes is None or not (nodes.zone != "").any()):
+        raise InputError('demand.ids = "zone" needs a file of nodes with a column zone_id')
+    if ids != "node" and nodes is not None and (nodes.zone != "").any():
+        zones = _zone_nodes(zones, name, nodes, ids is None, reading)
+    at = match(network.nodes, zones)
+    if (at < 0).all():
+        raise InputError(
+            f"none of the zones in {name} is a node of the network. It has {some(zones, 4)}, "
+            f"and the nodes are {some(network.nodes, 4)}."
+        )
+    if network.nodes.dtype.kind != "i" or zones.dtype.kind != "i":
+        zones = as_ids(np.where(at >= 0, network.nodes.astype(str)[at], zones.astype(str)))
+    origin, destination = np.split(zones[which], 2)
+    return Trips(origin, destination, trips.volume[used])
+
+
+def _zone_nodes(zones: Ids, name: str, nodes: Nodes, may_be_nodes: bool, reading: Reading) -> Ids:
+    """Each zone's centroid, or its only node."""
+    members: dict[str, list[int]] = {}
+    for row, zone in enumerate(nodes.zone.tolist()):
+        members.setdefault(loose(zone), []).append(row)
+    found = [members.get(loose(zone), []) for zone in zones.astype(str).tolist()]
+    found = [[row for row in rows if nodes.centroid[row]] or rows for rows in found]
+    unclear = np.array([len(rows) != 1 for rows in found])
+    if not unclear.any():
+        own = nodes.ids[[rows[0] for rows in found]]
+        if not np.array_equal(own.astype(str), zones.astype(str)):
+            reading.note(f"{name} names zones, and {nodes.name} gives the node of each.")
+        return own
+    as_nodes = match(nodes.ids, zones)
+    agree = all(len(rows) != 1 or rows[0] == at for rows, at in zip(found, as_nodes, strict=True))
+    if may_be_nodes and (agree or not any(len(rows) == 1 for rows in found)):
+        if (as_nodes >= 0).all() or all(len(rows) <= 1 for rows in found):
+            reading.note(
+                f"{name} is taken to name nodes, since {nodes.name} does not give each of its "
+                "zones one node."
+            )
+            return zones
+    advice = ' If the table names nodes, set demand.ids = "node".'
+    raise InputError(
+        f"{name} has trips for the zones {some(zones[unclear])}, to which {nodes.name} gives no "
+        f'node or several. Give each zone one node whose node_type is "centroid".{advice}'
+    )
