@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pigou.instances.generators import city, random_instance
     from pigou.instances.link_tables import read_counts, read_tollable, read_tolls
     from pigou.instances.load import bundled_names, load_instance
+    from pigou.instances.objects import read_network, read_trips, to_networkx
     from pigou.instances.writers import write_atomic, write_table
 
 __all__ = [
@@ -20,8 +21,11 @@ __all__ = [
     "parse_overrides",
     "random_instance",
     "read_counts",
+    "read_network",
     "read_tollable",
     "read_tolls",
+    "read_trips",
+    "to_networkx",
     "write_atomic",
     "write_table",
 ]
@@ -31,6 +35,7 @@ _MODULES = {
     "generators": ("city", "random_instance"),
     "link_tables": ("read_counts", "read_tollable", "read_tolls"),
     "load": ("bundled_names", "load_instance"),
+    "objects": ("read_network", "read_trips", "to_networkx"),
     "writers": ("write_atomic", "write_table"),
 }
 

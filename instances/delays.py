@@ -86,7 +86,7 @@ def _parameters(
 
 
 def _column(kind: Any, name: str, table: Table, kinds: set[Any], reading: Reading) -> int | None:
-    """The column of a parameter. Many files call BPR's two alpha and beta, as others call theirs."""
+    """The column of a parameter. The titles alpha and beta may mean BPR's b and power."""
     paired = table.find("alpha") is not None and table.find("beta") is not None
     if issubclass(kind, BPR) and name in _GREEK:
         column = table.filled(name, _BPR_ALIASES[name])

@@ -4,22 +4,22 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import getitem
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
 
 from pigou.formulation.errors import InputError, suggest
 from pigou.instances.reading import Reading, is_there, split_part, within_limit
-from pigou.instances.settings import FILE_KEYS, SECTIONS, VERSION, Settings
+from pigou.instances.settings import FILE_KEYS, SECTIONS, VERSION, Section, Settings
 from pigou.instances.spelling import loose
+from pigou.instances.toml_text import Key, key_name, mended_lines, parsed
 
-Key = tuple[str | int, ...]
-"""The way to a value, such as ``("classes", 0, "share")``."""
+S = TypeVar("S", bound=Section)
 
 MAX_BYTES = 1_000_000
-
-_HEADING = re.compile(r"\s*(\[\[?)\s*([\w. -]+?)\s*\]\]?[\s;,]*(#.*)?")
-_ENTRY = re.compile(r"\s*(\w[\w. -]*?)\s*=\s*(.*)")
-_QUOTED = re.compile(r"""["“”„'‘’](.*?)["“”'‘’][\s;,]*(#.*)?""")
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Document:
         if path.suffix.casefold() in (".tntp", ".csv", ".xlsx", ".omx", ".geojson"):
             raise InputError(f"{path.name} is not an instance file.{advice}")
         within_limit(path.name, len(data), MAX_BYTES, "bytes of an instance file")
-        lines, places = _mended(reading.text(data, path.name).split("\n"), path.name, reading)
+        lines, places = mended_lines(reading.text(data, path.name).split("\n"), path.name, reading)
         if not places:
             raise InputError(f"{path.name} has no settings.{advice}")
         try:
@@ -84,8 +84,8 @@ class Document:
 
     def _key(self, dotted: str) -> Key:
         parts = dotted.strip().split(".")
-        if _key_name(parts[0]) != "classes" or len(parts) == 1:
-            return tuple(map(_key_name, parts))
+        if key_name(parts[0]) != "classes" or len(parts) == 1:
+            return tuple(map(key_name, parts))
         if len(parts) == 2:
             raise InputError(f"cannot set {dotted}: write classes.<name>.{parts[1]}")
         classes = self.values.get("classes")
@@ -95,29 +95,37 @@ class Document:
         position = names.get(name, {loose(own): n for own, n in names.items()}.get(loose(name)))
         if position is None:
             raise InputError(f"cannot set {dotted}: no class is {name!r}. {suggest(name, names)}")
-        return "classes", position, _key_name(parts[-1])
+        return "classes", position, key_name(parts[-1])
 
     def settings(self, reading: Reading) -> Settings | None:
         """The checked settings, with absolute paths. Or None, with every problem recorded."""
-        from pydantic import ValidationError
-
         version = self.values.get("version")
         if isinstance(version, int | float) and version > VERSION:
             raise InputError(
                 f"{self.where('version')}: this is version {version} of the instance file, and "
                 f"this pigou reads up to version {VERSION}. Upgrade pigou."
             )
-        try:
-            settings = Settings.model_validate(self.values)
-        except ValidationError as error:
-            for problem in error.errors():
-                reading.refuse(self._explain(problem))
+        if (settings := self.checked(Settings, reading)) is None:
             return None
         for section in (settings.network, settings.demand, settings.routes, *settings.classes):
             for name in set(FILE_KEYS) & set(type(section).model_fields):
                 if text := getattr(section, name):
                     setattr(section, name, self._path(text))
         return settings
+
+    def checked(self, model: type[S], reading: Reading) -> S | None:
+        """The values as this model, or None. An unknown key is recorded and passed over."""
+        try:
+            return model.model_validate(self.values)
+        except ValidationError as error:
+            problems = error.errors()
+        for problem in problems:
+            reading.refuse(self._explain(problem, model))
+        if any(problem["type"] != "extra_forbidden" for problem in problems):
+            return None
+        for *way, last in (problem["loc"] for problem in problems):
+            del reduce(getitem, way, self.values)[last]  # type: ignore[arg-type]
+        return model.model_validate(self.values)
 
     def _path(self, text: str) -> str:
         if "\0" in text:
@@ -128,11 +136,11 @@ class Document:
         except OSError as error:
             raise InputError(f"{self.name}: {text[:80]}: {error.strerror}") from None
 
-    def _explain(self, problem: Any) -> str:
+    def _explain(self, problem: Any, model: type[Section]) -> str:
         key = problem["loc"][:2] if "centroids" in problem["loc"] else problem["loc"]
         where, name = self.where(*key), ".".join(p for p in key if isinstance(p, str))
         if problem["type"] == "extra_forbidden":
-            section = SECTIONS[key[0]] if len(key) > 1 else Settings
+            section = SECTIONS[key[0]] if len(key) > 1 else model
             return f"{where}: {unknown_key(name, section.model_fields)}"
         if problem["type"] == "missing":
             name = {"network": "[network]", "classes": "[[classes]]"}.get(name, name)
@@ -164,7 +172,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         if not found:
             raise InputError(f"expected KEY=VALUE, such as choice.theta=5, not {assignment!r}")
         is_path = found[1].rpartition(".")[2] in FILE_KEYS
-        value = None if is_path else _parsed(found[2])
+        value = None if is_path else parsed(found[2])
         overrides[found[1]] = found[2].strip("\"'") if value is None else value
     return overrides
 
@@ -176,64 +184,3 @@ def copied(values: Any) -> Any:
     if isinstance(values, list | tuple):
         return [copied(value) for value in values]
     return str(values) if isinstance(values, Path) else values
-
-
-def quoted(text: str) -> str:
-    """Text as a TOML string."""
-    return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda c: f"\\u{ord(c[0]):04x}", text) + '"'
-
-
-def _parsed(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return None
-
-
-def _key_name(text: str) -> str:
-    return re.sub(r"[\s-]+", "_", text.strip().casefold())
-
-
-def _mended(lines: list[str], name: str, reading: Reading) -> tuple[list[str], dict[Key, str]]:
-    """The lines as strict TOML, each still in its place, and the line of each key."""
-    mended: list[str] = []
-    places: dict[Key, str] = {}
-    table: Key = ()
-    classes = 0
-    for number, raw in enumerate(lines, start=1):
-        line = raw.replace("\xa0", " ").replace("\u200b", "")
-        if len(line) > 2000:
-            pass
-        elif heading := _HEADING.fullmatch(line):
-            table = tuple(map(_key_name, heading[2].split(".")))
-            line = _dotted(table).join(("[", "]"))
-            if table == ("classes",):
-                table, line, classes = ("classes", classes), "[[classes]]", classes + 1
-            places[table] = f"{name}, line {number}"
-        elif entry := _ENTRY.fullmatch(line):
-            key = tuple(map(_key_name, entry[1].split(".")))
-            line = f"{_dotted(key)} = {_value(entry[2].strip(), key[-1] in FILE_KEYS)}"
-            places[table + key] = f"{name}, line {number}"
-        elif not places and line.strip() and not line.lstrip().startswith(("#", "[")):
-            reading.note(f"{name}: line {number} is taken for a title, and skipped.")
-            line = ""
-        mended.append(line if line.strip(" \t;,") else "")
-    return mended, places
-
-
-def _dotted(key: Key) -> str:
-    return ".".join(str(part) if str(part).isascii() else quoted(str(part)) for part in key)
-
-
-def _value(text: str, is_path: bool) -> str:
-    """A value as TOML. A bare word or a number with a decimal comma becomes text."""
-    if is_path:
-        text = re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", text)
-    if _parsed(text) is not None or text.startswith(("[", "{", '"""', "'''")):
-        return text
-    if found := _QUOTED.fullmatch(text):
-        return quoted(found[1])
-    bare = re.split(r"(?:^|\s)#", text)[0].rstrip("; ,\t")
-    if bare.casefold() in ("true", "false"):
-        return bare.casefold()
-    return bare if not bare or '"' in bare or _parsed(bare) is not None else quoted(bare)

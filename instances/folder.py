@@ -40,7 +40,7 @@ class Candidate:
 
 def folder_document(folder: Path, overrides: Mapping[str, Any], reading: Reading) -> Document:
     """The settings that a folder stands for: its files, with the paper's parameters."""
-    chosen = choose_files(folder, overrides, reading)
+    values = folder_settings(folder, overrides, reading)
     if own := sorted(path.name for path in folder.glob("*.toml")):
         reading.warn(f"{folder} is read as a folder of files. To use {own[0]}, name that file.")
     reading.note(
@@ -48,16 +48,21 @@ def folder_document(folder: Path, overrides: Mapping[str, Any], reading: Reading
         "exponential demand with beta = 0.03, and the classes low (70%, 0.15 a minute) and high "
         "(30%, 0.25). `pigou init` writes them to a file to edit."
     )
-    values = {
+    return Document(str(folder), folder, values)
+
+
+def folder_settings(folder: Path, overrides: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
+    """The contents of an instance file for a folder."""
+    chosen = _choose_files(folder, overrides, reading)
+    return {
         "network": {role: chosen[role] for role in ("links", "nodes") if role in chosen},
         "demand": {"beta": 0.03} | ({"trips": chosen["trips"]} if "trips" in chosen else {}),
         "choice": {"theta": 1.0},
         "classes": [dict(own) for own in PAPER_CLASSES],
     }
-    return Document(str(folder), folder, values)
 
 
-def choose_files(folder: Path, overrides: Mapping[str, Any], reading: Reading) -> dict[str, str]:
+def _choose_files(folder: Path, overrides: Mapping[str, Any], reading: Reading) -> dict[str, str]:
     """The file for each role that the overrides leave open. Only links must be found."""
     found = candidates(folder)
     chosen = {}

@@ -14,7 +14,7 @@ from pigou.formulation.network import Network
 MAX_CITY_SIDE = 1_000
 MAX_CITY_PAIRS = 50_000_000
 
-_BLOCK_KM = 0.4
+_BLOCK_KM = 0.8
 _SPEED = np.array([30.0, 50.0, 90.0])
 _LEAST_CAPACITY = np.array([500.0, 1200.0, 3600.0])
 """Of streets, arterials and freeways, in km/h and vehicles an hour."""
@@ -62,7 +62,8 @@ def city(
 ) -> Instance:
     """A grid city with streets, arterials and freeways, centroids, and gravity trips.
 
-    Roads are sized for the traffic that they attract, so congestion is alike at any size.
+    Roads are sized for the traffic that they attract, so congestion is alike at any size. θ is 5,
+    since a grid has so many routes that at the paper's θ = 1 expected costs fall below zero.
 
     Args:
         side: The junctions along one edge. There are about 4 side² links.
@@ -95,7 +96,7 @@ def city(
 
     junction = np.sort(random.choice(side * side, zones, replace=False))
     origin, destination, volume = _gravity(points[junction], destinations, random)
-    volume *= 90 * side * side / volume.sum()
+    volume *= 220 * side * side / volume.sum()
     load = _shortest_path_flows(tail, head, time, junction[origin], junction[destination], volume)
     capacity = np.maximum(_LEAST_CAPACITY[grade], load * random.uniform(0.6, 1.2, len(tail)))
 
@@ -118,7 +119,7 @@ def city(
     )
     classes = UserClass("low", 0.15, 0.7), UserClass("high", 0.25, 0.3)
     trips = Trips(origin + 1, destination + 1, volume)
-    return Instance(network, classes, trips, name=f"city-{side}")
+    return Instance(network, classes, trips, choice=Logit(5.0), name=f"city-{side}")
 
 
 def _gravity(points: Floats, draws: int, random: np.random.Generator) -> tuple[Ints, Ints, Floats]:
@@ -128,7 +129,7 @@ def _gravity(points: Floats, draws: int, random: np.random.Generator) -> tuple[I
     jobs = random.lognormal(0, 0.6, len(points)) * (1 + 4 * np.exp(-4 * radius / radius.max()))
     origins, ends, volumes = [], [], []
     for zone, point in enumerate(points):
-        pull = jobs * np.exp(-np.abs(points - point).sum(axis=1) / 6)
+        pull = jobs * np.exp(-np.abs(points - point).sum(axis=1) / 7)
         pull[zone] = 0
         drawn = random.multinomial(draws, pull / pull.sum())
         ends.append(np.flatnonzero(drawn))

@@ -6,17 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats
-from pigou.formulation.errors import InputError
+from pigou.formulation.arrays import Floats, Mask
+from pigou.formulation.errors import InputError, some
 from pigou.instances.names import LINKS
 from pigou.instances.reading import Reading
-from pigou.instances.spelling import key
+from pigou.instances.spelling import key, loose
 from pigou.instances.table import Table
 from pigou.instances.tabular import read_table
 
 LANE_CAPACITY = 2_600
 """More vehicles than one lane carries in an hour."""
 _NOT_CARS = {"walk", "bike", "ped", "pedestrian", "bicycle", "bus", "rail", "transit", "none"}
+_UNUSED = ("movement.csv", "segment.csv", "lane.csv", "link_tod.csv", "link_types.csv")
+"""Tables that would change routes, capacities or delays in other programs."""
 _CONFIG = {"length": "long_length", "speed": "speed"}
 
 
@@ -27,10 +29,12 @@ def is_gmns(table: Table) -> bool:
 
 def stated_units(folder: Path, reading: Reading) -> dict[str, str]:
     """The units of link length and speed in the ``config.csv`` beside the links."""
-    files = [path for path in folder.iterdir() if path.name.casefold() == "config.csv"]
-    if not files:
+    files = {path.name.casefold(): path for path in folder.iterdir()}
+    if unused := [name for name in _UNUSED if name in files]:
+        reading.note(f"Beside the links, these tables are not used: {some(unused)}.")
+    if "config.csv" not in files:
         return {}
-    table = read_table(files[0], dict.fromkeys(_CONFIG.values(), ()), reading)
+    table = read_table(files["config.csv"], dict.fromkeys(_CONFIG.values(), ()), reading)
     columns = {quantity: table.filled(name) for quantity, name in _CONFIG.items()}
     return {what: table.columns[at][0] for what, at in columns.items() if at is not None}
 
@@ -50,9 +54,10 @@ def one_way_roads(table: Table, reading: Reading) -> Table:
     if not (closed.any() or two_way.any()):
         return table
     if closed.all():
-        raise InputError(f"{table.name}: allowed_uses lets cars use none of the links")
+        raise InputError(f"{table.name}: by allowed_uses and lanes, cars may use no link")
     if closed.any():
-        reading.warn(table.fault(np.flatnonzero(closed), "closed to cars, and so left out."))
+        cause = "by allowed_uses or lanes, the link is closed to cars. It is left out."
+        reading.warn(table.fault(np.flatnonzero(closed), cause))
     forward, back = np.flatnonzero(~closed), np.flatnonzero(two_way & ~closed)
     if len(back):
         reading.note(
@@ -64,6 +69,11 @@ def one_way_roads(table: Table, reading: Reading) -> Table:
     header, columns = list(both.header), [list(column) for column in both.columns]
     start, end = (table.need(name, LINKS[name]) for name in ("from_node", "to_node"))
     turned = slice(len(forward), None)
+    ends = list(zip(columns[start], columns[end], strict=True))
+    listed = set(ends[turned])
+    if twice := [row for row, (i, j) in zip(back, ends[turned], strict=True) if (j, i) in listed]:
+        cause = "a two-way link is listed in both directions, so each direction is there twice."
+        reading.warn(table.fault(twice, cause))
     columns[start][turned], columns[end][turned] = columns[end][turned], columns[start][turned]
     if (link := table.filled("link", LINKS["link"])) is None:
         link, header = len(header), [*("" if key(t) == "link" else t for t in header), "link"]
@@ -72,15 +82,18 @@ def one_way_roads(table: Table, reading: Reading) -> Table:
     return replace(both, header=header, columns=columns)
 
 
-def _closed(table: Table) -> np.ndarray:
-    column = table.filled("allowed_uses")
-    if column is None:
-        return np.zeros(table.size, dtype=bool)
-    uses = (set(re.findall(r"\w+", cell.casefold())) for cell in table.columns[column])
-    return np.array([bool(own) and own <= _NOT_CARS for own in uses])
+def _closed(table: Table) -> Mask:
+    """The links whose uses leave out cars, or that have no lane for motor vehicles."""
+    closed = np.zeros(table.size, dtype=bool)
+    if (column := table.filled("allowed_uses")) is not None:
+        uses = (set(re.findall(r"\w+", cell.casefold())) for cell in table.columns[column])
+        closed |= [bool(own) and own <= _NOT_CARS for own in uses]
+    if is_gmns(table) and (column := table.filled("lanes")) is not None:
+        closed |= [loose(cell) == "0" for cell in table.columns[column]]
+    return closed
 
 
-def _two_way(table: Table, reading: Reading) -> np.ndarray:
+def _two_way(table: Table, reading: Reading) -> Mask:
     if (column := table.filled("directed", LINKS["directed"])) is not None:
         return ~table.flags(column, blank=True)
     if (column := table.filled("two_way", LINKS["two_way"])) is not None:

@@ -29,6 +29,8 @@ BOUNDS = {
 }
 COUNTS = {"flow": ("count", "counts", "volume", "vehicles")}
 
+_BOUND_LIKE = re.compile(r"^(?:low|up|min|max|cap$)|bound|limit", re.IGNORECASE)
+
 
 def read_tolls(source: Any, network: Network) -> Floats:
     """The toll of every link, from a column ``toll``. Links that are left out are free."""
@@ -67,11 +69,10 @@ def read_tollable(source: Any, network: Network) -> Tollable:
         lower, upper = bounds
         empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
         _refuse(table, empty, "no toll lies between lower and upper")
-        if unused := _unused(table, LINK_KEYS | BOUNDS):
-            if any(table.find(name, BOUNDS[name]) is None for name in BOUNDS):
-                near = [t for t in unused if re.search("low|up|min|max|cap$|bound", t.casefold())]
-                if near:
-                    reading.warn(f"{table.name}: bounds are lower and upper, not {some(near)}.")
+        used = {table.find(name, BOUNDS[name]) for name in BOUNDS}
+        near = [t for n, t in enumerate(table.header) if n not in used and _BOUND_LIKE.search(t)]
+        if near and None in used:
+            reading.warn(f"{table.name}: {some(near)} is ignored. Bounds are lower and upper.")
     return Tollable(network.link_ids[at], lower, upper)
 
 
@@ -101,11 +102,6 @@ def read_counts(source: Any, network: Network, classes: Sequence[UserClass]) -> 
 
 def _read(source: Any, names: Names, reading: Reading) -> Table:
     return with_ends(read_table(source, {**LINK_KEYS, **names}, reading))
-
-
-def _unused(table: Table, names: Names) -> list[str]:
-    used = {table.find(name, names[name]) for name in names}
-    return [title for n, title in enumerate(table.header) if title and n not in used]
 
 
 def _refuse(table: Table, broken: Any, cause: str) -> None:

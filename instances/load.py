@@ -10,7 +10,7 @@ import numpy as np
 from pigou.formulation.choice import ChoiceModel
 from pigou.formulation.classes import UserClass
 from pigou.formulation.demand import DemandCurve, Trips
-from pigou.formulation.errors import InputError, some, suggest
+from pigou.formulation.errors import InputError, suggest
 from pigou.formulation.instance import Instance, Source
 from pigou.formulation.network import Network
 from pigou.formulation.route_rules import GivenRoutes, RouteRule
@@ -22,9 +22,9 @@ from pigou.instances.parts import build_class, build_variant, parameters
 from pigou.instances.reading import Reading, is_there
 from pigou.instances.route_file import read_routes
 from pigou.instances.settings import Settings
-from pigou.instances.spelling import key, match
-from pigou.instances.trips import read_trips
-from pigou.instances.zones import at_nodes
+from pigou.instances.spelling import key
+from pigou.instances.trips import trips_in_file
+from pigou.instances.zones import at_nodes, with_centroids
 
 BUNDLED = Path(__file__).parent / "bundled"
 
@@ -66,7 +66,7 @@ def read_instance(
     tables = _trip_tables(settings, network, nodes, reading)
     if network is not None and settings.network.centroids is not None:
         with reading.attempt(document.where("network", "centroids")):
-            network = _with_centroids(network, settings.network.centroids, tables)
+            network = with_centroids(network, settings.network.centroids, tables.values())
     classes: list[UserClass] = []
     for position, own in enumerate(settings.classes):
         with reading.attempt():
@@ -129,25 +129,12 @@ def _trip_tables(
     demand, tables = settings.demand, dict[str | None, Trips]()
     for path in filter(None, dict.fromkeys([demand.trips, *(c.trips for c in settings.classes)])):
         with reading.attempt():
-            trips = read_trips(path, demand, reading)
+            trips = trips_in_file(path, demand, reading)
             if network is not None and (nodes is not None or not settings.network.nodes):
                 trips = at_nodes(trips, Path(path).name, network, nodes, demand.ids, reading)
             with np.errstate(over="ignore"):
                 tables[path] = trips if demand.scale == 1 else trips.scaled(demand.scale)
     return tables
-
-
-def _with_centroids(
-    network: Network, wanted: list[str] | str, tables: Mapping[Any, Trips]
-) -> Network:
-    if isinstance(wanted, str):
-        ends = (zones for trips in tables.values() for zones in (trips.origin, trips.destination))
-        at = {node for zones in ends for node in match(network.nodes, np.unique(zones)).tolist()}
-        return replace(network, centroids=network.nodes[sorted(at - {-1})])
-    found = match(network.nodes, wanted)
-    if (found < 0).any():
-        raise InputError(f"the network has no node {some(np.array(wanted)[found < 0])}")
-    return replace(network, centroids=network.nodes[found])
 
 
 def _behaviour(

@@ -50,8 +50,7 @@ def with_ends(table: Table) -> Table:
     """The table with ``A`` and ``B``, or ``i`` and ``j``, named as the ends if nothing else is."""
     if table.find("from_node", LINK_KEYS["from_node"]) is None:
         for start, end in ("AB", "ij", "uv"):
-            if start in table.header and end in table.header:
-                return table.renamed({"from_node": start, "to_node": end})
-            if table.find(start) is not None and table.find(end) is not None:
+            exact = start in table.header and end in table.header
+            if exact or None not in (table.find(start), table.find(end)):
                 return table.renamed({"from_node": start, "to_node": end})
     return table

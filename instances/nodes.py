@@ -62,25 +62,11 @@ def read_nodes(source: str | Path, columns: Mapping[str, str], reading: Reading)
         return build_nodes(_geojson_table(text, path.name).renamed(columns))
     # TNTP node files may have metadata, a header behind a tilde, and a semicolon after each row.
     text = re.sub(r"(?m)^[ \t]*(?:<[A-Z ]+>.*|~(?=[ \t]*(?i:node)\b))|;[ \t]*$", "", text)
-    first = re.search(r"(?m)^[ \t]*[^~#\s].*", text)
-    words = (
-        re.split(r"[\s;]+" if re.search(r"[\s;]", first[0].strip()) else ",", first[0].strip())
-        if first
-        else []
-    )
-    if len(words) >= 3 and all(map(readings, (word.rstrip(",") for word in words[:3]))):
+    table = text_table(text, path.name, names, reading)
+    if len(table.header) >= 3 and all(map(readings, table.header[:3])):
         reading.note(f"{path.name} has no header, so its columns are read as node, x and y.")
-        table = text_table(text, path.name, {}, reading)
-        table = replace(
-            table,
-            header=["node", "x", "y"][: len(table.header)],
-            columns=[
-                [t, *cells] for t, cells in zip(table.header[:3], table.columns, strict=False)
-            ],
-            place=lambda row, place=table.place: place(row - 1) if row else "the first row",
-        )
-        return build_nodes(table)
-    return build_nodes(text_table(text, path.name, names, reading).renamed(columns))
+        table = table.headed(["node", "x", "y"])
+    return build_nodes(table.renamed(columns))
 
 
 def build_nodes(table: Table) -> Nodes:

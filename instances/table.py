@@ -101,6 +101,16 @@ class Table:
             columns.append(self.columns[column])
         return replace(self, header=header, columns=columns)
 
+    def headed(self, header: Sequence[str]) -> Self:
+        """The first columns under these names, for a file whose first row is data already."""
+        columns = [[self.header[n], *self.columns[n]] for n in range(len(header))]
+        return replace(
+            self,
+            header=header,
+            columns=columns,
+            place=lambda row: self.place(row - 1) if row else "the first row",
+        )
+
     def select(self, rows: Any) -> Self:
         """The table of the rows at these positions."""
         at = np.asarray(rows).tolist()

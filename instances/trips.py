@@ -19,7 +19,7 @@ HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _ADVICE = ' If it goes by another name, set demand.columns.{} = "that name".'
 
 
-def read_trips(source: str | Path, settings: DemandSettings, reading: Reading) -> Trips:
+def trips_in_file(source: str | Path, settings: DemandSettings, reading: Reading) -> Trips:
     """The trips in a file. After ``#``, the path may name a matrix, sheet or column."""
     for name in settings.columns.keys() - TRIPS:
         raise InputError(f"unknown key demand.columns.{name}. {suggest(name, TRIPS)}")

@@ -1,5 +1,9 @@
 """From the zones that a trip table names to the nodes of the network."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from pigou.formulation.arrays import Ids, as_ids
@@ -40,6 +44,20 @@ def at_nodes(
     return Trips(origin, destination, trips.volume[used])
 
 
+def with_centroids(network: Network, wanted: Any, tables: Iterable[Trips] = ()) -> Network:
+    """The network with these centroids, or for ``"zones"`` with every node that has trips."""
+    if isinstance(wanted, str):
+        ends = (np.unique(ids) for trips in tables for ids in (trips.origin, trips.destination))
+        at = {node for zones in ends for node in match(network.nodes, zones).tolist()} - {-1}
+        if not at:
+            raise InputError("centroids must be a list of nodes where there is no trip table")
+        return replace(network, centroids=network.nodes[sorted(at)])
+    found = match(network.nodes, wanted)
+    if (found < 0).any():
+        raise InputError(f"the network has no node {some(as_ids(wanted)[found < 0])}")
+    return replace(network, centroids=network.nodes[found])
+
+
 def _zone_nodes(zones: Ids, name: str, nodes: Nodes, may_be_nodes: bool, reading: Reading) -> Ids:
     """Each zone's centroid, or its only node."""
     members: dict[str, list[int]] = {}
@@ -55,13 +73,14 @@ def _zone_nodes(zones: Ids, name: str, nodes: Nodes, may_be_nodes: bool, reading
         return own
     as_nodes = match(nodes.ids, zones)
     agree = all(len(rows) != 1 or rows[0] == at for rows, at in zip(found, as_nodes, strict=True))
-    if may_be_nodes and (agree or not any(len(rows) == 1 for rows in found)):
-        if (as_nodes >= 0).all() or all(len(rows) <= 1 for rows in found):
-            reading.note(
-                f"{name} is taken to name nodes, since {nodes.name} does not give each of its "
-                "zones one node."
-            )
-            return zones
+    # Zones without a node are only stranded. Zones of several nodes are areas, and not trip ends.
+    fits = (as_nodes >= 0).all() or all(len(rows) <= 1 for rows in found)
+    if may_be_nodes and agree and fits:
+        reading.note(
+            f"{name} is taken to name nodes, since {nodes.name} does not give each of its zones "
+            "one node."
+        )
+        return zones
     advice = ' If the table names nodes, set demand.ids = "node".'
     raise InputError(
         f"{name} has trips for the zones {some(zones[unclear])}, to which {nodes.name} gives no "

@@ -10,7 +10,10 @@ from typing import Annotated
 
 import typer
 
+from pigou.cli.check import check
 from pigou.cli.console import reporting, say
+from pigou.cli.fetch import fetch
+from pigou.cli.init import init
 from pigou.formulation.errors import InputError, PigouError
 
 app = typer.Typer(
@@ -19,6 +22,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(init)
+app.command()(check)
+app.command()(fetch)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,88 @@
+"""Everything that can be said about an instance without solving it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pigou.formulation.efficient import EfficientRoutes
+from pigou.formulation.instance import Instance
+from pigou.formulation.problem import Pairs, Problem
+from pigou.instances.doubts import typical_trip_minutes
+from pigou.instances.load import InstanceSource, read_instance
+from pigou.instances.reading import Reading
+
+
+@dataclass(frozen=True)
+class Check:
+    """What a check found.
+
+    Attributes:
+        problems: What keeps the instance from being solved.
+        facts: Sizes and units, as far as the problems let them be known.
+        methods: For each method, None if it fits, or else the reason why not.
+    """
+
+    problems: list[str]
+    warnings: list[str]
+    notes: list[str]
+    facts: dict[str, Any] = field(default_factory=dict)
+    methods: dict[str, str | None] = field(default_factory=dict)
+
+
+def check_instance(source: InstanceSource, overrides: Mapping[str, Any] | None = None) -> Check:
+    """Read an instance and build its routes, going on past each problem where that is possible."""
+    reading, facts, methods = Reading(), dict[str, Any](), dict[str, str | None]()
+    with reading.attempt():
+        if instance := read_instance(source, overrides or {}, reading):
+            facts |= _network_facts(instance)
+            if instance.has_demand:
+                methods = _methods(_problem(instance, facts, reading), reading)
+            else:
+                reading.warn("Some class has no trips, so only a campaign can use this instance.")
+    problems = list(dict.fromkeys(map(str, reading.problems)))
+    return Check(problems, reading.warnings, reading.notes, facts, methods)
+
+
+def _network_facts(instance: Instance) -> dict[str, Any]:
+    network, own = instance.network, instance.source.settings["network"]
+    return {
+        "name": instance.name,
+        "links": network.size,
+        "congestible_links": int(network.congestible.sum()),
+        "nodes": len(network.nodes),
+        "centroids": int((~network.through).sum()),
+        "nodes_with_coordinates": int(np.isfinite(network.positions[:, 0]).sum()),
+        **{name: own[name] for name in own if name.endswith("_unit")},
+        "classes": len(instance.classes),
+    }
+
+
+def _problem(instance: Instance, facts: dict[str, Any], reading: Reading) -> Problem:
+    """The instance with its routes. The facts grow as each step succeeds."""
+    pairs = Pairs.of(instance)
+    facts["trips"] = float(pairs.trips.sum()) + pairs.within_zones + pairs.without_route
+    facts["trips_within_zones"] = float(pairs.within_zones)
+    facts["typical_trip_minutes"] = typical_trip_minutes(instance.network, instance.tables[0])
+    facts["route_kind"] = instance.route_rule.name
+    problem = Problem.of(instance, pairs)
+    pairs = problem.pairs
+    facts["trips_without_route"] = float(pairs.without_route)
+    facts["zones"] = len(np.union1d(pairs.origin, pairs.destination))
+    facts["pairs"] = len(pairs.origin)
+    facts["routes"] = problem.route_count
+    if isinstance(problem.routes, EfficientRoutes):
+        facts["origin_link_pairs"] = problem.routes.arcs
+    for text in pairs.warnings():
+        reading.warn(text)
+    return problem
+
+
+def _methods(problem: Problem, reading: Reading) -> dict[str, str | None]:
+    from pigou.solvers.methods import fit
+
+    methods = fit(problem)
+    if None not in methods.values():
+        reading.refuse("no method fits this instance")
+    return methods
