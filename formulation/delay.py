@@ -10,8 +10,10 @@ import numpy as np
 
 from pigou.formulation.algebra import Value, asinh, derivative, sqrt
 from pigou.formulation.arrays import Floats, Ints, Mask, frozen
-from pigou.formulation.errors import InputError, UnsupportedError
+from pigou.formulation.errors import InputError
 from pigou.formulation.variant import Variant
+
+_QUADRATURE = np.column_stack(np.polynomial.legendre.leggauss(24)).tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,8 @@ class Delay(Variant, ABC):
         """t'(x)."""
 
     def integral(self, x: Value) -> Value:
-        """∫ t from 0 to x, which only the formulations for given tolls need."""
-        raise UnsupportedError(f"the delay function {self.name} defines no integral")
+        """∫ t from 0 to x. Unless a subclass knows better, by Gauss–Legendre quadrature."""
+        return x * sum(w * self.time(x * (1 + node) / 2) for node, w in _QUADRATURE) / 2
 
     def bend(self, x: Floats) -> Floats:
         """t''(x). It is taken just above an empty link, where it may have no bound."""
@@ -238,8 +240,5 @@ def formula_faults(delay: Delay) -> Iterator[tuple[Mask, str]]:
         yield differs, "slope() is not the derivative of time()"
         yield slope < 0, "the time falls as flow rises"
         yield x * delay.bend(x) < -1e-9 * slope, "the time is not convex in the flow"
-        try:
-            differs = ~np.isclose(time, derivative(delay.integral, x), 1e-8, 1e-9)
-        except UnsupportedError:
-            continue
-        yield differs, "integral() is not the integral of time()"
+        differs = ~np.isclose(time, derivative(delay.integral, x), 1e-8, 1e-9)
+        yield differs, "integral() is missing or is not the integral of time()"

@@ -88,3 +88,22 @@ class Nests:
     def pass_down(self, flows: Floats, items: int) -> Floats:
         """The flow of each item of the level below, from the flow of each entry."""
         return np.bincount(self.member, flows, minlength=items).astype(float, copy=False)
+
+
+def choose(levels: list[Nests], route_costs: Floats) -> tuple[list[Floats], list[Floats]]:
+    """Up the levels: the costs of each one's nests, which end with S, and its entries' shares."""
+    costs, shares = [route_costs], []
+    for level in levels:
+        cost, share = level.choose(costs[-1])
+        costs.append(cost)
+        shares.append(share)
+    return costs[1:], shares
+
+
+def split(levels: list[Nests], shares: list[Floats], trips: Floats, routes: int) -> list[Floats]:
+    """Down the levels: the flows of the routes, then of each level's nests, which end with q."""
+    flows = [trips]
+    below = [routes, *(level.size for level in levels[:-1])]
+    for level, share, items in reversed(list(zip(levels, shares, below, strict=True))):
+        flows.insert(0, level.pass_down(share * flows[0][level.nest], items))
+    return flows

@@ -1,0 +1,1 @@
+"""Loadings, Newton, IPOPT, the certificate, and trial and error."""

@@ -11,9 +11,12 @@ from typing import Annotated
 import typer
 
 from pigou.cli.check import check
+from pigou.cli.compare import compare
 from pigou.cli.console import reporting, say
 from pigou.cli.fetch import fetch
 from pigou.cli.init import init
+from pigou.cli.solve import solve
+from pigou.cli.verify import verify
 from pigou.formulation.errors import InputError, PigouError
 
 app = typer.Typer(
@@ -22,6 +25,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(solve)
+app.command()(verify)
+app.command()(compare)
 app.command()(init)
 app.command()(check)
 app.command()(fetch)

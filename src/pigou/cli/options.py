@@ -29,6 +29,28 @@ OutOption = Annotated[
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")
 ]
+MethodOption = Annotated[
+    str,
+    typer.Option(
+        metavar="M",
+        help="auto, newton, or a formulation: eq15, welfare, eq11, fisk, mpec, eq15-printed.",
+    ),
+]
+TollsOption = Annotated[
+    str,
+    typer.Option(
+        metavar="marginal|none|FILE",
+        help="marginal finds the optimum. Otherwise, the equilibrium under these tolls.",
+    ),
+]
+TollableOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Toll only these links, within optional lower and upper."),
+]
+IpoptOption = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="casadi, executable or cyipopt.", show_default="casadi"),
+]
 
 
 def load(source: str, settings: list[str] | None) -> "Instance":

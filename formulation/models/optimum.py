@@ -1,0 +1,93 @@
+"""Formulations of the optimum, with every link tolled."""
+
+import pyomo.environ as pyo
+
+from pigou.formulation.models import blocks, choice_blocks
+from pigou.formulation.models.registry import (
+    Model,
+    own_values_of_time,
+    register_formulation,
+    stochastic_choice,
+)
+from pigou.formulation.task import Task
+
+
+@register_formulation("eq15", needs=[stochastic_choice, own_values_of_time])
+def eq15(task: Task) -> Model:
+    """Equation 15 of Zhao and Kockelman (2006), repaired so that it finds the optimum:
+
+        min over x, q   Σ_a v̄ x² t'(x) + Σ_cells [D⁻¹(q) D(S) − S D(S) + ∫₀^q D⁻¹ − q D⁻¹(q)]
+
+    S is the expected least cost at the link costs v t(x) + v̄ x t'(x). The link's mean value of
+    time v̄ is a parameter, set anew from each solution. At the end the objective is the welfare.
+    """
+    model = _under_marginal_tolls(task, "eq15")
+    link_terms = sum(x * model.marginal_toll[a] for a, x in model.x.items())
+    blocks.set_objective(model, link_terms + sum(model.demand_term.values()))
+    return model
+
+
+@register_formulation("welfare", needs=[own_values_of_time])
+def welfare(task: Task) -> Model:
+    """Welfare itself, over route flows. It shares no equation with ``eq15``, and so checks it:
+
+        max over f, q   Σ_cells ∫₀^q D⁻¹ − Σ_a y t(x) − Σ f ln(f / q) / θ − running costs
+
+    with y = Σ v flow.
+    """
+    model = blocks.new_model(task, "welfare")
+    blocks.add_trips(model)
+    choice_blocks.add_route_flows(model)
+    blocks.add_link_times(model)
+    blocks.add_link_balance(model)
+
+    layout, instance = model.layout, task.problem.instance
+    benefit = sum(demand.benefit(model.q[cell]) for cell, demand in blocks.demands(model))
+    travel_cost = sum(
+        model.flow[c.name, a] * (c.value_of_time * model.time[a] + instance.running_cost[m, at])
+        for m, c in enumerate(instance.classes)
+        for a, at in layout.links.items()
+    )
+    dispersion = sum(model.dispersion.values())
+    blocks.set_objective(model, benefit - travel_cost - dispersion, pyo.maximize)
+    return model
+
+
+@register_formulation("eq15-printed", needs=[stochastic_choice, own_values_of_time], exact=False)
+def eq15_printed(task: Task) -> Model:
+    """Equation 15 word for word, which finds no optimum:
+
+        min over x, q   Σ_a Σ_{routes and classes on a} v (x t − ∫₀^x t) + the cells' terms of eq15
+
+    It counts a link once for each route and class, and ignores that the toll moves with the flow.
+    Its flows are its own variables x, split by class as at the start.
+    """
+    model = _under_marginal_tolls(task, "eq15-printed")
+    layout, instance = model.layout, task.problem.instance
+    travelled = task.problem.pairs.trips[:, layout.routes.pair] > 0
+    counted = layout.routes.incidence.T @ (instance.value_of_time @ travelled)
+    link_terms = sum(
+        counted[layout.links[a]] * (x * model.time[a] - layout.delay[a].integral(x))
+        for a, x in model.x.items()
+    )
+    blocks.set_objective(model, link_terms + sum(model.demand_term.values()))
+
+    cars = instance.pce @ layout.flows
+    model.flow = pyo.Expression(model.classes, model.links)
+    for name, m in layout.classes.items():
+        for a, at in layout.links.items():
+            growth = model.x[a] / cars[at] if a in model.x and cars[at] else 1
+            model.flow[name, a] = layout.flows[m, at] * growth
+    return model
+
+
+def _under_marginal_tolls(task: Task, name: str) -> Model:
+    """All of equation 15 but its objective."""
+    model = blocks.new_model(task, name)
+    blocks.add_link_times(model)
+    blocks.add_mean_values(model)
+    blocks.add_link_costs(model, toll=lambda a: model.marginal_toll[a])
+    choice_blocks.add_expected_costs(model)
+    blocks.add_trips(model)
+    blocks.add_demand_terms(model)
+    return model

@@ -1,0 +1,73 @@
+"""What a formulation is, and the names of those that exist."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from pigou.formulation.instance import Instance
+from pigou.formulation.task import Goal, Task
+
+Model = Any
+"""A Pyomo ``ConcreteModel``."""
+Need = Callable[[Instance], str | None]
+"""Says why an instance cannot be served, or returns None."""
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A function from a task to an unsolved Pyomo model, and the tasks that it serves.
+
+    The answer is read from the model by name. Its flows are ``flow[class, link]``, or without that
+    component the loading at ``cost[class, link]``. Second-best tolls are ``toll[link]``. If it has
+    a mutable ``mean_value[link]``, that is set to v̄ and the model solved again until it settles.
+
+    Attributes:
+        exact: False for a program that is known not to find what it seeks.
+    """
+
+    name: str
+    build: Callable[[Task], Model]
+    finds: Goal
+    needs: Sequence[Need] = ()
+    exact: bool = True
+
+    def objection(self, instance: Instance) -> str | None:
+        """Why this instance cannot be served, or None."""
+        return next(filter(None, (need(instance) for need in self.needs)), None)
+
+
+_registered: dict[str, Formulation] = {}
+
+
+def formulations() -> dict[str, Formulation]:
+    """All formulations by name. Ours are imported only now, since Pyomo takes a while to load."""
+    for module in ("optimum", "equilibrium", "second_best"):
+        import_module(f"{__package__}.{module}")
+    return _registered
+
+
+def register_formulation(
+    name: str, *, finds: Goal = Goal.OPTIMUM, needs: Sequence[Need] = (), exact: bool = True
+) -> Callable[[Callable[[Task], Model]], Callable[[Task], Model]]:
+    """Register a function from a task to a model, so that ``method=name`` solves it."""
+
+    def register(build: Callable[[Task], Model]) -> Callable[[Task], Model]:
+        _registered[name] = Formulation(name, build, finds, needs, exact)
+        return build
+
+    return register
+
+
+def stochastic_choice(instance: Instance) -> str | None:
+    """The need of whatever differentiates S or a loading."""
+    if instance.choice.stochastic:
+        return None
+    return "deterministic choice has no single loading and no smooth expected cost"
+
+
+def own_values_of_time(instance: Instance) -> str | None:
+    """The need of whatever maximises welfare."""
+    if not instance.has_social_value:
+        return None
+    return "a social value of time gives a toll rule with a fixed point and no objective"

@@ -1,0 +1,84 @@
+"""A task: a problem, and the question asked of it."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from pigou.formulation.arrays import Floats
+from pigou.formulation.errors import InputError
+from pigou.formulation.problem import Problem
+from pigou.formulation.tollable import Tollable
+
+
+class Goal(Enum):
+    """The three questions."""
+
+    OPTIMUM = "the optimum"
+    EQUILIBRIUM = "the equilibrium under given tolls"
+    SECOND_BEST = "the best tolls on chosen links"
+
+    @classmethod
+    def of(cls, tolls: Floats | None, tollable: Tollable | None) -> "Goal":
+        """The question that giving tolls, tollable links, or neither asks."""
+        if tolls is not None and tollable is not None:
+            raise InputError("give either tolls or tollable links, not both")
+        if tolls is not None:
+            return cls.EQUILIBRIUM
+        return cls.OPTIMUM if tollable is None else cls.SECOND_BEST
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """With ``tolls`` it asks for their equilibrium, and with ``tollable`` for the best tolls on
+    those links. With neither it asks for the optimum.
+
+    Attributes:
+        start: Class link flows to start from. A formulation is always given some.
+    """
+
+    problem: Problem
+    tolls: Floats | None = None
+    tollable: Tollable | None = None
+    start: Floats | None = None
+
+    def __post_init__(self) -> None:
+        instance = self.problem.instance
+        if self.goal is Goal.SECOND_BEST and self.tollable:
+            self.tollable.positions(instance.network)
+        if self.tolls is not None:
+            if np.shape(self.tolls) != (instance.network.size,):
+                raise InputError(f"tolls need one value for each of {instance.network.size} links")
+            if not np.isfinite(self.tolls).all():
+                raise InputError("a toll is not a finite number")
+        if self.start is not None:
+            if np.shape(self.start) != instance.running_cost.shape:
+                raise InputError("flows need a row a class and a column a link")
+            if not (np.isfinite(self.start) & (self.start >= 0)).all():
+                raise InputError("a flow is negative or not a finite number")
+
+    @property
+    def goal(self) -> Goal:
+        """Which question it is."""
+        return Goal.of(self.tolls, self.tollable)
+
+    def tolls_at(self, flows: Floats) -> Floats:
+        """The tolls charged at these flows: the given ones, or eq. 14.
+
+        On chosen links they are where a search starts: about a fifth of eq. 14, and uneven, so that
+        the symmetry of a network cannot hold the search on a saddle.
+        """
+        if self.tolls is not None:
+            return self.tolls
+        marginal = self.problem.instance.marginal_tolls(flows)
+        if self.tollable is None:
+            return marginal
+        at, tolls = self.tollable.positions(self.problem.instance.network), np.zeros_like(marginal)
+        part = np.random.default_rng(0).uniform(0.1, 0.3, len(marginal))
+        tolls[at] = (part * marginal)[at].clip(self.tollable.lower, self.tollable.upper)
+        return tolls
+
+    def costs_at(self, flows: Floats) -> Floats:
+        """The class link costs at these flows."""
+        instance = self.problem.instance
+        return instance.link_costs(instance.link_times(flows), self.tolls_at(flows))

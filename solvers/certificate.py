@@ -1,0 +1,39 @@
+"""The numbers by which an answer is judged."""
+
+from dataclasses import dataclass, field
+
+from pigou.formulation.arrays import Floats
+
+TOLERANCE = 1e-8
+"""The residual that an answer must reach, unless the user asks for another."""
+GRADIENT_TOLERANCE = 1e-6
+"""The same for the projected gradient of second-best tolls."""
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Evidence that comes from an answer's flows and tolls alone. None does not apply.
+
+    Attributes:
+        equilibrium_residual: ‖loading − flows‖ / ‖flows‖. Under deterministic choice, the greater
+            of the relative gap and the flows' relative failure to carry the demand.
+        residual: The same, or for an optimum the tolls' distance from eq. 14 if that is greater.
+        tolerance: What the residual was held to.
+        curvature: The least eigenvalue of the Jacobian of flows − loading under eq. 14.
+        ceiling: A welfare that no tolls can pass.
+        proven_global: Whether the welfare is at the ceiling.
+        projected_gradient: For tolls on chosen links, the norm of the part of dW/dτ that the
+            bounds allow, over the norm of those links' flows.
+        exact: False if the answer comes from a program that is known to be wrong.
+        escape: At a saddle, the change in prices that leads off it.
+    """
+
+    equilibrium_residual: float
+    residual: float
+    tolerance: float
+    curvature: float | None = None
+    ceiling: float | None = None
+    proven_global: bool = False
+    projected_gradient: float | None = None
+    exact: bool = True
+    escape: Floats | None = field(default=None, repr=False)

@@ -1,0 +1,75 @@
+from . import testing as testing
+from .api import (
+    certify as certify,
+    compare as compare,
+    multistart as multistart,
+    prepare as prepare,
+    solve as solve,
+    verify as verify,
+)
+from .formulation import algebra as algebra
+from .formulation.choice import (
+    ChoiceModel as ChoiceModel,
+    Deterministic as Deterministic,
+    Logit as Logit,
+    PairedCombinatorialLogit as PairedCombinatorialLogit,
+    PathSizeLogit as PathSizeLogit,
+    Probit as Probit,
+)
+from .formulation.classes import UserClass as UserClass
+from .formulation.counts import Counts as Counts
+from .formulation.delay import (
+    BPR as BPR,
+    Akcelik as Akcelik,
+    Conical as Conical,
+    Delay as Delay,
+    Mixed as Mixed,
+)
+from .formulation.demand import (
+    DemandCurve as DemandCurve,
+    Exponential as Exponential,
+    Fixed as Fixed,
+    Linear as Linear,
+    LogitShare as LogitShare,
+    Trips as Trips,
+)
+from .formulation.errors import (
+    InputError as InputError,
+    PigouError as PigouError,
+    PigouWarning as PigouWarning,
+    SolverError as SolverError,
+    TooLargeError as TooLargeError,
+    UnsupportedError as UnsupportedError,
+)
+from .formulation.instance import Instance as Instance
+from .formulation.models.registry import register_formulation as register_formulation
+from .formulation.nests import Nests as Nests
+from .formulation.network import Network as Network
+from .formulation.problem import Problem as Problem
+from .formulation.route_rules import (
+    AllRoutes as AllRoutes,
+    Efficient as Efficient,
+    Generated as Generated,
+    GivenRoutes as GivenRoutes,
+    Shortest as Shortest,
+)
+from .formulation.task import Goal as Goal, Task as Task
+from .formulation.tollable import Tollable as Tollable
+from .instances import (
+    bundled_names as bundled_names,
+    city as city,
+    load_instance as load_instance,
+    random_instance as random_instance,
+    read_counts as read_counts,
+    read_network as read_network,
+    read_tollable as read_tollable,
+    read_tolls as read_tolls,
+    read_trips as read_trips,
+    to_networkx as to_networkx,
+)
+from .modelling import build_model as build_model, solve_model as solve_model
+from .outputs import save as save
+from .solvers.comparison import Comparison as Comparison
+from .solvers.ipopt import Ipopt as Ipopt
+from .solvers.solution import NotConvergedError as NotConvergedError, Solution as Solution
+from .solvers.verification import Verification as Verification

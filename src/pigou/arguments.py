@@ -1,0 +1,101 @@
+"""The many forms in which the public functions take an instance, tolls and tollable links."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pigou import instances
+from pigou.formulation.arrays import Floats, find
+from pigou.formulation.errors import InputError, PigouWarning, some
+from pigou.formulation.instance import Instance
+from pigou.formulation.network import Network
+from pigou.formulation.problem import Problem
+from pigou.formulation.task import Goal, Task
+from pigou.formulation.tollable import Tollable
+from pigou.solvers import methods
+from pigou.solvers.attempt import Settings
+from pigou.solvers.prepare import prepare
+
+InstanceLike: TypeAlias = Instance | Problem | str | PathLike[str]
+"""An instance, a prepared problem, or what ``load_instance`` takes."""
+
+
+def as_instance(given: InstanceLike) -> Instance:
+    """The instance, loaded if need be."""
+    if isinstance(given, Problem):
+        return given.instance
+    return given if isinstance(given, Instance) else instances.load_instance(str(given))
+
+
+def as_problem(given: InstanceLike, settings: Settings, method: str = "auto") -> Problem:
+    """The problem, prepared if need be."""
+    if isinstance(given, Problem):
+        return given
+    return prepare(as_instance(given), settings, for_ipopt=method not in ("auto", methods.NEWTON))
+
+
+def as_task(
+    given: InstanceLike,
+    settings: Settings,
+    method: str = "auto",
+    tolls: Any = "marginal",
+    tollable: Any = None,
+    start: Any = None,
+) -> Task:
+    """The task. All that can be refused without building routes is refused before that."""
+    instance = as_instance(given)
+    tolls, tollable = as_tolls(tolls, instance.network), as_tollable(tollable, instance.network)
+    goal = Goal.of(tolls, tollable)
+    if method != "auto":
+        methods.require_sound(method, instance, goal)
+    problem = as_problem(given if isinstance(given, Problem) else instance, settings, method)
+    start = getattr(start, "class_flows", start)
+    return Task(problem, tolls, tollable, None if start is None else _numbers(start, "flows"))
+
+
+def as_tolls(given: Any, network: Network) -> Floats | None:
+    """A toll for each link, or None for ``"marginal"``.
+
+    Tolls are ``"none"``, a file, a data frame, one number a link, or a mapping by link id. A series
+    counts as a mapping if its index is named ``link``.
+    """
+    if isinstance(given, str) and given in ("marginal", "none"):
+        return None if given == "marginal" else np.zeros(network.size)
+    if given is None:
+        raise InputError('tolls=None is ambiguous. Write "none" or "marginal".')
+    if isinstance(given, str | PathLike) or hasattr(given, "columns"):
+        return instances.read_tolls(given, network)
+    if hasattr(given, "index") and hasattr(given, "to_dict") and given.index.name == "link":
+        given = given.to_dict()
+    if not isinstance(given, Mapping):
+        return _numbers(given, "tolls")
+    at, tolls = find(network.link_ids, given.keys()), np.zeros(network.size)
+    if (at < 0).any():
+        raise InputError(f"the network has no link {some(np.array([*given], object)[at < 0])}")
+    tolls[at] = _numbers([*given.values()], "tolls")
+    return tolls
+
+
+def as_tollable(given: Any, network: Network) -> Tollable | None:
+    """Tollable links from a file, a data frame, or their ids."""
+    if given is None or isinstance(given, Tollable):
+        return given
+    if isinstance(given, str | PathLike) or hasattr(given, "columns"):
+        return instances.read_tollable(given, network)
+    return Tollable(given)
+
+
+def _numbers(given: Any, what: str) -> Floats:
+    try:
+        return np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers") from None
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Raise each message as a warning at the user's call of a public function."""
+    for message in messages:
+        warnings.warn(message, PigouWarning, stacklevel=3)

@@ -1,0 +1,97 @@
+"""A solution in words and small tables."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from pigou.cli.console import show, show_table
+
+if TYPE_CHECKING:
+    from pigou.solvers.solution import Solution
+
+
+def figure(value: Any, form: str | None = None) -> str:
+    """A number to read at a glance, or a dash where there is none."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if form:
+        return format(value, form)
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 1e4
+        else f"{value:,.2f}"
+        if abs(value) >= 10
+        else f"{value:.4g}"
+    )
+
+
+def show_problem(solution: "Solution") -> None:
+    """One line on what was solved, and one on each kind of trip left out without a warning."""
+    problem, instance = solution.problem, solution.instance
+    routes = figure(problem.route_count, ",.0f" if problem.route_count < 1e9 else ".2g")
+    classes = f"{len(instance.classes)} class" + "es" * (len(instance.classes) > 1)
+    show(
+        f"{instance.name}: {instance.network.size:,} links, {len(problem.pairs.origin):,} pairs, "
+        f"{routes} routes ({instance.route_rule.name}), {classes}, {instance.choice.name} choice, "
+        f"{'pivoted ' * instance.pivot}{instance.demand.name} demand"
+    )
+    if within := problem.pairs.within_zones:
+        show(f"{figure(within)} trips stay within their zone and are not loaded.")
+
+
+def show_totals(columns: dict[str, "Solution | None"]) -> None:
+    """The totals of some solutions side by side."""
+    present = {title: solution for title, solution in columns.items() if solution}
+    rows = {
+        "Trips": "trips",
+        "Total time (minutes)": "total_time",
+        "Revenue": "revenue",
+        "Welfare": "welfare",
+        "Welfare gain": "welfare_gain",
+    }
+    show_table(
+        ["", *present],
+        (
+            [row, *(figure(getattr(s, name)) for s in present.values())]
+            for row, name in rows.items()
+        ),
+    )
+
+
+def show_certificate(solution: "Solution") -> None:
+    """The verdict, and the numbers behind it."""
+    show(solution.verdict, style="bold")
+    numbers = {
+        "residual": figure(solution.residual, ".1e"),
+        "curvature": figure(solution.curvature, ".3g"),
+        "ceiling": figure(solution.ceiling),
+        "trips with a cheaper route outside the set": figure(solution.outside_share, ".1%"),
+    }
+    known = ", ".join(f"{name} {text}" for name, text in numbers.items() if text != "–")
+    show(f"By {solution.method} in {solution.work.seconds:.2f} s: {known}.")
+    for note in solution.notes:
+        show(note)
+
+
+def show_links(links: Any, columns: dict[str, str]) -> None:
+    """Some rows of a table of links, with these titles for these columns."""
+    rows = (
+        [str(row["link"]), f"{row['from_node']}→{row['to_node']}"]
+        + [figure(row[name]) for name in columns.values()]
+        for row in links.to_dict("records")
+    )
+    show_table(["Link", "", *columns], rows, left=2)
+
+
+def show_solution(solution: "Solution") -> None:
+    """All that the terminal says about one solution."""
+    show_problem(solution)
+    show()
+    show_certificate(solution)
+    show()
+    title = "With tolls" if solution.untolled else "No tolls"
+    show_totals({"No tolls": solution.untolled, title: solution})
+    if solution.untolled and solution.tolls.any():
+        show()
+        columns = {"Toll": "toll", "Flow": "flow", "Flow without tolls": "untolled_flow"}
+        show("Highest tolls")
+        show_links(solution.links().query("toll != 0").nlargest(5, "toll"), columns)

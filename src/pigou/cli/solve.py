@@ -1,0 +1,75 @@
+"""``pigou solve``."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import pigou
+from pigou.cli import options
+from pigou.cli.console import show, show_table
+from pigou.cli.display import figure, show_solution
+from pigou.cli.results import Destination
+
+if TYPE_CHECKING:
+    from pigou.solvers.solution import Solution
+
+
+def solve(
+    source: options.InstanceArgument,
+    method: options.MethodOption = "auto",
+    tolls: options.TollsOption = "marginal",
+    tollable: options.TollableOption = None,
+    starts: Annotated[
+        int, typer.Option(metavar="N", min=1, help="List the optima found from N seeded starts.")
+    ] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="The seed of those starts.")] = 0,
+    residual: Annotated[float, typer.Option(metavar="R", help="The residual to reach.")] = 1e-8,
+    ipopt: options.IpoptOption = None,
+    settings: options.SetOption = None,
+    out: options.OutOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Find the optimal tolls, or the equilibrium under given ones."""
+    if starts > 1 and tolls != "marginal":
+        raise pigou.InputError("the equilibrium under given tolls is unique, so leave out --starts")
+    instance = options.load(source, settings)
+    toll_file = None if tolls in ("marginal", "none") else tolls
+    destination = Destination("solve", instance, out, as_json, [toll_file, tollable])
+    common: dict[str, Any] = {"tollable": tollable, "residual": residual, "ipopt": ipopt}
+    try:
+        if starts == 1:
+            solution = pigou.solve(instance, method=method, tolls=tolls, **common)
+            destination.deliver(solution, show_solution)
+        else:
+            method = "newton" if method == "auto" and instance.choice.stochastic else method
+            found = pigou.multistart(instance, starts, seed=seed, method=method, **common)
+            optima = [_optimum(other, found[0]) for other in found]
+            destination.deliver(found[0], lambda best: _show_optima(best, optima), optima=optima)
+    except pigou.NotConvergedError as error:
+        if error.solution:
+            destination.deliver(error.solution, show_solution)
+        raise
+
+
+def _optimum(solution: "Solution", best: "Solution") -> dict[str, Any]:
+    from pigou.formulation.arrays import relative_gap
+
+    return {
+        "welfare": solution.welfare,
+        "curvature": solution.curvature,
+        "toll_gap": relative_gap(solution.tolls, best.tolls),
+    }
+
+
+def _show_optima(best: "Solution", optima: list[dict[str, Any]]) -> None:
+    show_solution(best)
+    show()
+    show(f"Distinct optima found: {len(optima)}. The first is the one above.")
+    forms = {"welfare": ",.10g", "curvature": ".3g", "toll_gap": ".2%"}
+    show_table(
+        ["", "Welfare", "Curvature", "Tolls' distance from the first"],
+        (
+            [str(number), *(figure(row[name], form) for name, form in forms.items())]
+            for number, row in enumerate(optima, start=1)
+        ),
+    )

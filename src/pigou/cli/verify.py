@@ -1,0 +1,73 @@
+"""``pigou verify``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import pigou
+from pigou.cli import options
+from pigou.cli.console import show, show_table
+from pigou.cli.display import figure, show_certificate, show_links, show_problem, show_totals
+from pigou.cli.results import Destination
+
+if TYPE_CHECKING:
+    from pigou.solvers.verification import Verification
+
+
+def verify(
+    source: options.InstanceArgument,
+    tolls: Annotated[
+        Path, typer.Argument(metavar="TOLLS", help="A table of tolls. Links left out are free.")
+    ],
+    tolerance: Annotated[
+        float,
+        typer.Option(metavar="SHARE", help="The share of the possible gain that they may lose."),
+    ] = 0.001,
+    tollable: options.TollableOption = None,
+    method: options.MethodOption = "auto",
+    ipopt: options.IpoptOption = None,
+    settings: options.SetOption = None,
+    out: options.OutOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Judge a toll table by the welfare that it loses. Exit with 0 if it passes, or else 1."""
+    instance = options.load(source, settings)
+    destination = Destination("verify", instance, out, as_json, [tolls, tollable])
+    result = pigou.verify(
+        instance, tolls, tollable=tollable, tolerance=tolerance, method=method, ipopt=ipopt
+    )
+    destination.deliver(result, _show)
+    raise typer.Exit(0 if result.passed else 1)
+
+
+def _show(result: "Verification") -> None:
+    show_problem(result.given)
+    show()
+    show(result.verdict, style="bold green" if result.passed else "bold red")
+    show(
+        f"They are {result.toll_gap:.2%} from its tolls, and {result.flow_gap:.2%} from its flows."
+    )
+    show()
+    optimum = result.optimum
+    show_totals({"No tolls": optimum.untolled, "These tolls": result.given, "Optimum": optimum})
+    if len(worst := result.worst_links()):
+        show()
+        show("Links that are most wrong")
+        tolls = {"Toll": "toll", "Optimal toll": "optimal_toll"}
+        show_links(worst, tolls | {"Flow": "flow", "Optimal flow": "optimal_flow"})
+    show()
+    show("Gains by class over no tolls, before any revenue is given back")
+    rows = zip(
+        result.given.classes().to_dict("records"), optimum.classes()["surplus_change"], strict=True
+    )
+    show_table(
+        ["Class", "Tolls paid", "Gain", "Gain at the optimum"],
+        (
+            [row["class"], *map(figure, (row["tolls_paid"], row["surplus_change"], best))]
+            for row, best in rows
+        ),
+    )
+    show()
+    show("The optimum that they were measured against")
+    show_certificate(optimum)
