@@ -69,7 +69,11 @@ from .instances import (
 )
 from .modelling import build_model as build_model, solve_model as solve_model
 from .outputs import save as save
+from .running import run as run
 from .solvers.comparison import Comparison as Comparison
 from .solvers.ipopt import Ipopt as Ipopt
 from .solvers.solution import NotConvergedError as NotConvergedError, Solution as Solution
+from .solvers.trials.history import History as History, Trial as Trial
+from .solvers.trials.result import Run as Run
+from .solvers.trials.rules import Rule as Rule, StepRule as StepRule
 from .solvers.verification import Verification as Verification

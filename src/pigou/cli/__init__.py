@@ -15,6 +15,7 @@ from pigou.cli.compare import compare
 from pigou.cli.console import reporting, say
 from pigou.cli.fetch import fetch
 from pigou.cli.init import init
+from pigou.cli.run import run
 from pigou.cli.solve import solve
 from pigou.cli.verify import verify
 from pigou.formulation.errors import InputError, PigouError
@@ -25,6 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(run)
 app.command()(solve)
 app.command()(verify)
 app.command()(compare)

@@ -1,0 +1,5 @@
+"""Trial and error: optimal tolls from traffic counts, without knowing demand.
+
+``search`` is the one loop. It asks a rule for tolls and is told counts, by a simulated road or by
+a person. Only ``observers``, ``simulation`` and ``result`` ever see the true demand.
+"""

@@ -1,0 +1,146 @@
+"""Simulated roads, with the faults of real ones."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pigou.formulation.arrays import Floats
+from pigou.formulation.counts import Counts
+from pigou.formulation.demand import Trips
+from pigou.formulation.errors import InputError, require_positive
+from pigou.formulation.instance import Instance
+from pigou.solvers.attempt import Settings
+from pigou.solvers.road import Road
+from pigou.solvers.solution import Solution
+
+PERSISTENCE = 0.7
+"""The correlation of the drift in demand from one trial to the next."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How a road falls short of the paper's ideal. The defaults are that ideal.
+
+    Attributes:
+        noise: The relative standard deviation of each count of a class on a link.
+        drift: That of a factor on all trips, which wanders about 1 from trial to trial.
+        lag: The share of travellers who keep to their old ways through each trial.
+        totals_only: Whether the counters cannot tell classes apart.
+        uncounted: The share of links that have no counter.
+        value_error: The relative standard deviation of the operator's error in each value of time.
+    """
+
+    noise: float = 0.0
+    drift: float = 0.0
+    lag: float = 0.0
+    totals_only: bool = False
+    uncounted: float = 0.0
+    value_error: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("noise", "drift", "lag", "uncounted", "value_error"):
+            require_positive(name, value := getattr(self, name), or_zero=True)
+            if value >= 1:
+                raise InputError(f"{name} is a share below 1, such as 0.03 for 3%, not {value:g}")
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    @property
+    def random(self) -> bool:
+        """Whether the seed matters."""
+        return any((self.noise, self.drift, self.uncounted, self.value_error))
+
+    def believed(self, instance: Instance, seed: int) -> Instance:
+        """The instance with the values of time that the operator takes to be true."""
+        factors = _about_one(_stream(seed, "values"), self.value_error, len(instance.classes))
+        classes = [
+            replace(
+                c,
+                value_of_time=c.value_of_time * factor,
+                social_value_of_time=c.social_value_of_time and c.social_value_of_time * factor,
+            )
+            for c, factor in zip(instance.classes, factors.tolist(), strict=True)
+        ]
+        return replace(instance, classes=classes)
+
+
+class SimulatedRoad:
+    """An observer. With the same seed, every rule meets the same days and the same errors.
+
+    Attributes:
+        settled: The equilibrium under the latest tolls on an average day, which gaps are taken at.
+    """
+
+    def __init__(
+        self, untolled: Solution, settings: Settings, conditions: Conditions, seed: int
+    ) -> None:
+        self.conditions, self.settled, self._untolled = conditions, untolled, untolled
+        self._road = Road(untolled.problem, settings, untolled.class_flows)
+        self._traffic = untolled.class_flows
+        self._errors, self._days = _stream(seed, "noise"), _stream(seed, "drift")
+        self._level = self._days.normal()
+        links = untolled.instance.network.size
+        self._blind = _stream(seed, "counters").permutation(links)[
+            : min(round(conditions.uncounted * links), links - 1)
+        ]
+
+    def __call__(self, tolls: Floats) -> Counts:
+        self.settled = self._road.equilibrium(tolls) if tolls.any() else self._untolled
+        lag = self.conditions.lag
+        self._traffic = lag * self._traffic + (1 - lag) * self._today(tolls)
+        seen = self._traffic * _about_one(self._errors, self.conditions.noise, self._traffic.shape)
+        seen[:, self._blind] = np.nan
+        return Counts(seen.sum(axis=0), None if self.conditions.totals_only else seen)
+
+    def _today(self, tolls: Floats) -> Floats:
+        """The equilibrium of today's demand."""
+        if not self.conditions.drift:
+            return self.settled.class_flows
+        self._level = PERSISTENCE * self._level + np.sqrt(1 - PERSISTENCE**2) * self._days.normal()
+        factor, usual = _lognormal(self._level, self.conditions.drift), self._road.problem
+        today = replace(usual, pairs=replace(usual.pairs, trips=factor * usual.pairs.trips))
+        road = Road(today, self._road.settings, self.settled.class_flows)
+        return road.equilibrium(tolls).class_flows
+
+
+def mistaken(instance: Instance, seed: int) -> Instance:
+    """A planning model as wrong as an agency's may be.
+
+    Its trips are 20% too few, with a lognormal error of σ = 0.5 in each cell. θ is 1.5 times the
+    true one, and β twice.
+    """
+    random = _stream(seed, "prior")
+    tables: dict[Trips | None, Trips] = {}
+    for table in filter(None, dict.fromkeys(instance.tables)):
+        errors = 0.8 * random.lognormal(0, 0.5, len(table.volume))
+        tables[table] = replace(table, volume=errors * table.volume)
+
+    def off(part: Any, **others: Any) -> Any:
+        known = {name: getattr(part, name, None) for name in ("theta", "beta")}
+        factors = {"theta": 1.5, "beta": 2.0}
+        return replace(part, **{k: factors[k] * v for k, v in known.items() if v}, **others)
+
+    return replace(
+        instance,
+        trips=tables.get(instance.trips),
+        classes=[off(c, trips=tables.get(c.trips)) for c in instance.classes],
+        choice=off(instance.choice),
+        demand=off(instance.demand),
+    )
+
+
+def _stream(seed: int, purpose: str) -> np.random.Generator:
+    """Random numbers for one purpose, which do not depend on what else is switched on."""
+    return np.random.default_rng([seed, *purpose.encode()])
+
+
+def _about_one(random: np.random.Generator, spread: float, shape: int | tuple[int, ...]) -> Floats:
+    return _lognormal(random.normal(size=shape), spread)
+
+
+def _lognormal(normal: Floats | float, spread: float) -> Floats:
+    """Factors with a mean of 1 and this standard deviation, from standard normal numbers."""
+    sigma = np.sqrt(np.log1p(spread**2))
+    return np.exp(sigma * normal - sigma**2 / 2)

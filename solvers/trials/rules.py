@@ -1,0 +1,128 @@
+"""Rules for the next trial: their family, and those that step along the latest response."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, is_dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pigou.formulation.arrays import Floats
+from pigou.formulation.errors import InputError, require_positive
+from pigou.formulation.variant import Variant
+from pigou.solvers.trials.history import History
+
+
+@dataclass(frozen=True)
+class Rule(Variant, ABC):
+    """Chooses the flows z at which the next trial charges eq. 14.
+
+    A rule keeps no state: all that it knows is in the history. So a campaign can be stored, resumed
+    and undone whatever its rule. A subclass declared with ``name="…"`` can be asked for by that
+    name, with its fields after colons, as in ``fixed:0.3``.
+    """
+
+    family: ClassVar[str] = "rule"
+    registry: ClassVar[dict[str, Any]] = {}
+    needs_prior: ClassVar[bool] = False
+
+    @abstractmethod
+    def plan(self, history: History) -> Floats:
+        """The next class link flows. Any below 0 are taken as 0."""
+
+    @property
+    def label(self) -> str:
+        """The name, with the fields if any differs from its default."""
+        values = [getattr(self, field.name) for field in fields(self)]
+        usual = values == [field.default for field in fields(self)]
+        return ":".join([self.name, *map(str, () if usual else values)])
+
+    @classmethod
+    def of(cls, given: "Rule | str") -> "Rule":
+        """The rule itself, or the one with this label."""
+        if isinstance(given, Rule):
+            return given
+        if not isinstance(given, str):
+            raise InputError(f"a rule is a name or an instance of pigou.Rule, not {given!r}")
+        name, *texts = (part.strip() for part in given.split(":"))
+        kind = cls.named(name if name in cls.registry else name.lower())
+        assert is_dataclass(kind)
+        try:
+            return kind(*(int(text) if text.isdecimal() else float(text) for text in texts))
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            form = ":".join([name, *(field.name.upper() for field in fields(kind))])
+            raise InputError(f"the rule {given!r} is not of the form {form}") from None
+
+
+class StepRule(Rule):
+    """z ← z + α (z' − z), the paper's step 4. The first trial takes the counts without tolls."""
+
+    @abstractmethod
+    def step(self, history: History) -> float:
+        """α after the latest trial."""
+
+    def plan(self, history: History) -> Floats:
+        last = history.last
+        step = self.step(history) if last.number else 1.0
+        return last.planned + step * (last.flows - last.planned)
+
+
+class SuccessiveAverages(StepRule, name="msa"):
+    """α = 1/n, the paper's rule. It always converges, and slowly."""
+
+    def step(self, history: History) -> float:
+        return 1 / history.last.number
+
+
+class Half(StepRule, name="half"):
+    """α = ½, which the paper calls bisection. It swings for ever where congestion is steep."""
+
+    def step(self, history: History) -> float:
+        return 0.5
+
+
+@dataclass(frozen=True)
+class FixedStep(StepRule, name="fixed"):
+    """A constant α. Under BPR delay with power p it is safe below 2 / (1 + p)."""
+
+    alpha: float = 1 / 3
+
+    def __post_init__(self) -> None:
+        require_positive("the fixed step", self.alpha)
+
+    def step(self, history: History) -> float:
+        return self.alpha
+
+
+@dataclass(frozen=True)
+class SelfRegulated(StepRule, name="sra"):
+    """Self-regulated averaging: α = 1/β, where β grows fast only when the response has grown.
+
+    Attributes:
+        worse, better: What is added to β after a trial with more, or less, ‖x' − x‖ than the last.
+    """
+
+    worse: float = 1.5
+    better: float = 0.3
+
+    def __post_init__(self) -> None:
+        require_positive("sra: worse", self.worse)
+        require_positive("sra: better", self.better)
+
+    def step(self, history: History) -> float:
+        misses = [
+            np.linalg.norm((trial.flows - trial.planned).sum(axis=0))
+            for trial in history.trials
+            if trial.number
+        ]
+        return 1 / (2 + sum(self.worse if b >= a else self.better for a, b in pairwise(misses)))
+
+
+class Printed(Rule, name="eq16-printed"):
+    """z ← z' + (z' − z) / n, which is eq. 16 word for word. It overshoots, and is kept to show it."""
+
+    def plan(self, history: History) -> Floats:
+        last = history.last
+        return last.flows + ((last.flows - last.planned) / last.number if last.number else 0)

@@ -1,0 +1,118 @@
+"""Trial and error on a simulated road, measured against the optimum that it cannot see."""
+
+import logging
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pigou.formulation.arrays import Floats, relative_gap
+from pigou.formulation.errors import InputError, SolverError, UnsupportedError
+from pigou.formulation.instance import Instance
+from pigou.formulation.problem import Problem
+from pigou.solvers.attempt import Settings
+from pigou.solvers.solution import Solution
+from pigou.solvers.tables import share_of_gain
+from pigou.solvers.trials.history import History, without_demand
+from pigou.solvers.trials.limits import Limits
+from pigou.solvers.trials.observers import Conditions, SimulatedRoad
+from pigou.solvers.trials.rules import Rule
+from pigou.solvers.trials.search import Search
+from pigou.solvers.trials.stopping import Stop
+
+log = logging.getLogger(__name__)
+
+MAX_TRIALS = 1_000
+MAX_SEEDS = 1_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Path:
+    """One rule's trials under one seed.
+
+    Attributes:
+        rows: A row of ``trials.csv`` for each trial.
+        stopped: Why it ended: as ``Progress.stopped`` says, or ``max_trials``, or ``failed``.
+        last: The equilibrium under the last tolls.
+        failure: What went wrong, if it failed.
+    """
+
+    rule: str
+    seed: int
+    rows: tuple[dict[str, float], ...]
+    stopped: str
+    last: Solution
+    failure: str | None = None
+
+    def trials_to(self, gap: float) -> int | None:
+        """The first trial whose tolls are within this distance of the optimum's."""
+        return next((int(row["trial"]) for row in self.rows if row["toll_gap"] <= gap), None)
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Everything about a simulation but its rule and seed."""
+
+    stop: Stop
+    max_trials: int = 100
+    limits: Limits = field(default_factory=Limits)
+    conditions: Conditions = field(default_factory=Conditions)
+    settings: Settings = field(default_factory=Settings)
+
+    def __post_init__(self) -> None:
+        require_count("max_trials", self.max_trials, 1, MAX_TRIALS)
+
+    def simulate(
+        self,
+        reference: Solution,
+        rule: Rule,
+        seed: int = 0,
+        prior: Problem | None = None,
+        start: Floats | None = None,
+    ) -> Path:
+        """Follow a rule until it stops. ``start`` takes the place of the counts without tolls."""
+        assert reference.untolled is not None
+        road = SimulatedRoad(reference.untolled, self.settings, self.conditions, seed)
+        known = self.conditions.believed(without_demand(reference.instance), seed)
+        if prior is not None:
+            prior = replace(prior, instance=self.conditions.believed(prior.instance, seed))
+        search = Search(History(known, prior, self.limits), rule, self.stop, start)
+        rows, stopped, failure = list[dict[str, float]](), None, None
+        try:
+            if start is None:
+                search.tell(road(search.ask()))
+            while not stopped and len(rows) < self.max_trials:
+                progress = search.tell(road(search.ask()))
+                seen = {"trial": progress.trial, "change": progress.change}
+                rows.append(seen | gaps(road.settled, reference) | {"estimate": progress.estimate})
+                stopped = progress.stopped
+                off = 100 * rows[-1]["toll_gap"]
+                log.info("%s, trial %d: tolls are %.2g%% off", rule.label, progress.trial, off)
+        except SolverError as error:
+            stopped, failure = "failed", f"{rule.label} failed in trial {len(rows) + 1}: {error}"
+        return Path(rule.label, seed, tuple(rows), stopped or "max_trials", road.settled, failure)
+
+
+def gaps(solution: Solution, reference: Solution) -> dict[str, float]:
+    """How far an equilibrium is from the optimum."""
+    lost = share_of_gain(reference.welfare - solution.welfare, reference)
+    return {
+        "toll_gap": relative_gap(solution.tolls, reference.tolls),
+        "flow_gap": relative_gap(solution.flows, reference.flows),
+        "welfare_gap": np.nan if lost is None else lost,
+    }
+
+
+def require_counts(instance: Instance) -> None:
+    """Refuse an instance whose road has no definite answer to tolls."""
+    if not instance.choice.stochastic and len(instance.classes) > 1:
+        raise UnsupportedError(
+            "trial and error cannot be simulated for several classes under deterministic choice: "
+            "the mix of classes on a link is not unique, so neither are the counts that eq. 14 "
+            "needs. Use one class, or logit choice with a large theta."
+        )
+
+
+def require_count(what: str, value: int, least: int, most: int) -> None:
+    """Refuse anything but a whole number in this range."""
+    if not (isinstance(value, int | np.integer) and least <= value <= most):
+        raise InputError(f"{what} must be a whole number from {least} to {most:,}, not {value!r}")
