@@ -26,12 +26,14 @@ class Source:
         files: The SHA-256 of each file that was read, by absolute path.
         notes: What the readers assumed, such as a unit.
         warnings: What the readers found doubtful.
+        built: The instance's fields as they were read. Those replaced since are other objects.
     """
 
     settings: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    built: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
