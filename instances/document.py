@@ -4,8 +4,6 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -114,18 +112,25 @@ class Document:
         return settings
 
     def checked(self, model: type[S], reading: Reading) -> S | None:
-        """The values as this model, or None. An unknown key is recorded and passed over."""
+        """The values as this model. What is wrong is recorded and, if it can be, passed over."""
         try:
             return model.model_validate(self.values)
         except ValidationError as error:
             problems = error.errors()
+        rest = copied(self.values)
         for problem in problems:
             reading.refuse(self._explain(problem, model))
-        if any(problem["type"] != "extra_forbidden" for problem in problems):
+            first, *below = problem["loc"]
+            if first == "classes":
+                rest["classes"] = [{"name": "stand-in", "value_of_time": 0.1}]
+            elif below:
+                rest[first].pop(below[0], None)
+            else:
+                rest.pop(first, None)
+        try:
+            return model.model_validate(rest)
+        except ValidationError:
             return None
-        for *way, last in (problem["loc"] for problem in problems):
-            del reduce(getitem, way, self.values)[last]  # type: ignore[arg-type]
-        return model.model_validate(self.values)
 
     def _path(self, text: str) -> str:
         if "\0" in text:

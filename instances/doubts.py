@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from pigou.formulation.arrays import find
+from pigou.formulation.arrays import Ints, find
 from pigou.formulation.demand import Trips
 from pigou.formulation.errors import some
 from pigou.formulation.instance import Instance
@@ -31,6 +31,9 @@ def record_doubts(instance: Instance, settings: Settings, reading: Reading) -> N
                 reading.note(f"The {name} of class {own.name} is not used with {part.name}.")
     if instance.trips is not None and all(c.trips is not None for c in instance.classes):
         reading.warn("demand.trips is not used, since every class has trips of its own.")
+    if len(set(reading.zone_counts.values())) > 1:
+        claims = some(f"{count:,.0f} in {name}" for name, count in reading.zone_counts.items())
+        reading.warn(f"The files disagree on the number of zones: {claims}.")
     if network.nodes.dtype.kind != "i":
         uses = Counter(map(loose, network.nodes.tolist()))
         if alike := [node for node in network.nodes.tolist() if uses[loose(node)] > 1]:
@@ -61,17 +64,18 @@ def _doubt_units(
         small = "foot" if own.speed_unit in ("mph", "ft/s") else "metre"
         large = "mile" if small == "foot" else "kilometre"
         name, unit, likely = "length", str(own.length_unit), large if short else small
-    advice = f' If it should be, set network.{name}_unit = "{likely}".' if likely != unit else ""
-    question = f"Is the unit of {name} {likely}, and not {unit}?" if advice else "Check the units."
+    advice = f' Should it be network.{name}_unit = "{likely}"?' if likely != unit else ""
     reading.warn(
         f"A typical trip takes {minutes:,.2f} minutes at free flow, which is implausible. "
-        f"{question}{advice}"
+        f"The unit of {name} is read as {unit}.{advice}"
     )
 
 
 def typical_trip_minutes(network: Network, trips: Trips | None) -> float | None:
     """The median free-flow time of the trips from a few origins, or else between any nodes."""
     size = len(network.nodes)
+    start: Ints
+    end: Ints
     if trips is None:
         origins = np.arange(size)[:: -(-size // SAMPLED_ORIGINS)]
         start, end = origins.repeat(size), np.tile(np.arange(size), len(origins))
@@ -79,7 +83,8 @@ def typical_trip_minutes(network: Network, trips: Trips | None) -> float | None:
     else:
         zones = np.unique(trips.origin)
         rows = np.isin(trips.origin, zones[:: -(-len(zones) // SAMPLED_ORIGINS)])
-        start, end = (find(network.nodes, ids[rows]) for ids in (trips.origin, trips.destination))
+        start = find(network.nodes, trips.origin[rows])
+        end = find(network.nodes, trips.destination[rows])
         weight = trips.volume[rows]
     if not (used := (start >= 0) & (end >= 0) & (start != end)).any():
         return None

@@ -14,8 +14,9 @@ from pigou.instances.names import LINKS, NODES, TRIPS, with_ends
 from pigou.instances.reading import Reading, encoding_of
 from pigou.instances.spelling import key
 from pigou.instances.table import Table
-from pigou.instances.tabular import is_workbook, sheet_tables, text_table
+from pigou.instances.tabular import text_table
 from pigou.instances.trips import HDF5_MARK, is_square
+from pigou.instances.workbook import is_workbook, sheet_tables
 
 PAPER_CLASSES = (
     {"name": "low", "share": 0.7, "value_of_time": 0.15},
@@ -71,6 +72,7 @@ def _choose_files(folder: Path, overrides: Mapping[str, Any], reading: Reading) 
             continue
         own = sorted((c for c in found if c.role == role), key=lambda c: c.rank)
         best = [c.name for c in own if c.rank == own[0].rank]
+        best = _named_like(best, chosen.get("links", ""))
         if not best and role == "links":
             raise InputError(_no_links(folder, found))
         if len(best) > 1 and role != "nodes":
@@ -83,6 +85,15 @@ def _choose_files(folder: Path, overrides: Mapping[str, Any], reading: Reading) 
             others = f", and not from {some(c.name for c in own[1:])}" if own[1:] else ""
             reading.note(f"The {role} come from {best[0]}{others}.")
     return chosen
+
+
+def _named_like(names: list[str], links: str) -> list[str]:
+    """Those of several files whose names start as that of the links does, or else all."""
+
+    def first_word(name: str) -> str:
+        return re.split(r"[_. -]", name.casefold())[0]
+
+    return [name for name in names if first_word(name) == first_word(links)] or names
 
 
 def candidates(folder: Path) -> list[Candidate]:

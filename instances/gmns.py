@@ -78,6 +78,8 @@ def one_way_roads(table: Table, reading: Reading) -> Table:
     if (link := table.filled("link", LINKS["link"])) is None:
         link, header = len(header), [*("" if key(t) == "link" else t for t in header), "link"]
         columns.append([str(row + 1) for row in rows])
+    else:
+        columns[link] = both.ids(link).astype(str).tolist()
     columns[link][turned] = [f"{cell}-back" for cell in columns[link][turned]]
     return replace(both, header=header, columns=columns)
 

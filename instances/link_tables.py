@@ -6,6 +6,7 @@ Each reader takes a path or a data frame. A row names its link by ``link``, or b
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -176,7 +177,9 @@ def _vehicles(table: Table, column: int) -> Floats:
 
 def _class_columns(table: Table) -> dict[int, str]:
     """The columns such as ``flow_low``, with the class that each names."""
-    pattern = re.compile(r"(?:flow|count|volume)[\s_-]+(?![(\[])(.+)", re.IGNORECASE | re.DOTALL)
+    pattern = re.compile(
+        r"(?:flow|count|volume)(?:[_-]|\s++(?![(\[]))(.+)", re.IGNORECASE | re.DOTALL
+    )
     found = {n: pattern.fullmatch(title) for n, title in enumerate(table.header)}
     return {n: title[1] for n, title in found.items() if title}
 
@@ -218,7 +221,10 @@ def _by_class(table: Table, classes: Sequence[UserClass], reading: Reading) -> F
 
 def _total(table: Table, by_class: Floats | None) -> Floats:
     """The column of all vehicles, which the classes must add up to, or else their sum."""
-    titles = ("flow", *COUNTS["flow"])
+    titles, of_classes = ("flow", *COUNTS["flow"]), _class_columns(table)
+    table = replace(
+        table, header=["" if n in of_classes else t for n, t in enumerate(table.header)]
+    )
     if by_class is None:
         table.need("flow", COUNTS["flow"])
     column = table.find("the count", titles)

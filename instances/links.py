@@ -19,6 +19,7 @@ from pigou.instances.settings import LinkSettings
 from pigou.instances.spelling import key, unit_in
 from pigou.instances.table import Table
 from pigou.instances.tabular import parse_table, text_table
+from pigou.instances.workbook import is_workbook
 
 _ADVICE = ' If it goes by another name, set network.columns.{} = "that name".'
 
@@ -28,7 +29,7 @@ def read_links(source: str | Path, settings: LinkSettings, reading: Reading) -> 
     path, sheet = split_part(source)
     data = reading.data(path)
     names = link_names(settings)
-    if sheet is not None or data.startswith((b"PK\x03\x04", b"\xd0\xcf")):
+    if sheet is not None or is_workbook(data):
         table = parse_table(data, path.name, names, reading, sheet)
         return build_network(table, settings, reading)
     text = reading.text(data, path.name)
@@ -40,10 +41,8 @@ def read_links(source: str | Path, settings: LinkSettings, reading: Reading) -> 
         stated = gmns.stated_units(path.parent, reading) if gmns.is_gmns(table) else {}
         return build_network(table, settings, reading, stated)
     table, first_through = tntp.link_table(text, path.name, reading)
-    settings.capacity_per = settings.capacity_per or "link"
     for column in (0, 1):
-        if table.ids(column).dtype.kind != "i":
-            table.numbers(column)
+        table.numbers(column)  # Nodes are numbered, so text there is a slip.
     network = build_network(table, settings, reading)
     if network is None or first_through <= 1:
         return network
@@ -155,13 +154,19 @@ def _times(
     has_speed = table.filled("speed", LINKS["speed"]) is not None or "speed" in settings.defaults
     times = np.full(table.size, np.nan)
     if column is not None or not has_speed:
-        derivable = has_speed and settings.length_unit and settings.speed_unit
-        times = table.numbers(_need(table, "free_flow_time"), np.nan if derivable else None)
+        column = _need(table, "free_flow_time")
+        times = table.numbers(column, np.nan)
+        rows = np.flatnonzero(np.isnan(times))
+        known = (_unit(table, name, settings, reading, stated) for name in ("length", "speed"))
+        if len(rows) and not (has_speed and all(known)):
+            reading.refuse(table.fault(rows, f"{table.header[column]} has no value"))
+            times[rows] = 1
         unit = _unit(table, "free_flow_time", settings, reading, stated)
         advice = "" if unit else " That is assumed: set network.time_unit if it is wrong."
         settings.time_unit = unit or "minute"
         reading.note(f"The times in {table.name} are read as {settings.time_unit}s.{advice}")
-        times = times * units.TIME.size(settings.time_unit)
+        with np.errstate(over="ignore"):
+            times = times * units.TIME.size(settings.time_unit)
     if len(rows := np.flatnonzero(np.isnan(times))):
         times[rows] = _times_from_speeds(table.select(rows), settings, reading, stated)
     return times
@@ -197,10 +202,14 @@ def _capacities(table: Table, settings: LinkSettings, reading: Reading) -> Float
     title = "" if column is None else table.header[column].casefold()
     assumed = settings.capacity_per is None
     if assumed:
-        by_spec = gmns.is_gmns(table) and has_lanes and key(title) == "capacity"
-        settings.capacity_per = "lane" if by_spec or "lane" in title else "link"
+        by_spec = gmns.is_gmns(table) and key(title) == "capacity"
+        settings.capacity_per = "lane" if has_lanes and (by_spec or "lane" in title) else "link"
+        if by_spec and not has_lanes:
+            reading.note(f"{table.name} gives no lanes, so each link is taken to have one.")
+        elif "lane" in title and not has_lanes:
+            reading.warn(f"{table.name} has {title!r} but no lanes, so each link has one lane.")
     if settings.capacity_per == "link":
-        if has_lanes:
+        if has_lanes and assumed:
             reading.note(
                 f"{table.name}: capacity is that of the whole link, and lanes are not used. "
                 'If it is per lane, set network.capacity_per = "lane".'

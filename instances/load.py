@@ -1,7 +1,7 @@
 """An instance from an instance file, a bundled name, or a folder of network files."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -67,23 +67,21 @@ def read_instance(
     if network is not None and settings.network.centroids is not None:
         with reading.attempt(document.where("network", "centroids")):
             network = with_centroids(network, settings.network.centroids, tables.values())
-    classes: list[UserClass] = []
-    for position, own in enumerate(settings.classes):
-        with reading.attempt():
-            classes += build_class(own, position, tables.get(own.trips), document)
+    classes = _classes(settings, tables, document, reading)
     behaviour = _behaviour(settings, network, document, reading)
     if network is None or reading.problems:
         return None
     settings.name = settings.name or name
     trips, pivot = tables.get(settings.demand.trips), settings.demand.pivot
-    with reading.attempt(document.name):
+    try:
         instance = Instance(network, classes, trips, **behaviour, pivot=pivot, name=settings.name)
-    if reading.problems:
-        return None
+    except InputError as error:
+        raise InputError(f"{document.name}: {error}") from None
     record_doubts(instance, settings, reading)
     resolved = settings.model_dump(mode="json", exclude_none=True, fallback=repr)
     told = tuple(reading.notes), tuple(reading.warnings)
-    return replace(instance, source=Source(resolved, dict(reading.files), *told))
+    built = {own.name: getattr(instance, own.name) for own in fields(instance)}
+    return replace(instance, source=Source(resolved, dict(reading.files), *told, built))
 
 
 def _document(
@@ -135,6 +133,26 @@ def _trip_tables(
             with np.errstate(over="ignore"):
                 tables[path] = trips if demand.scale == 1 else trips.scaled(demand.scale)
     return tables
+
+
+def _classes(
+    settings: Settings, tables: Mapping[Any, Trips], document: Document, reading: Reading
+) -> list[UserClass]:
+    classes: list[UserClass] = []
+    names = [own.name for own in settings.classes]
+    for position, own in enumerate(settings.classes):
+        with reading.attempt():
+            classes += build_class(own, position, tables.get(own.trips), document)
+        if own.name in names[:position]:
+            where = document.where("classes", position, "name")
+            reading.refuse(f"{where}: the class name {own.name!r} is used more than once")
+    shares = {n: own.share for n, own in enumerate(settings.classes) if own.trips is None}
+    if settings.demand.trips and shares and abs(sum(shares.values()) - 1) > 1e-6:
+        reading.refuse(
+            f"{document.where('classes', max(shares), 'share')}: the shares of the classes that "
+            f"use demand.trips add up to {sum(shares.values()):.7g}, not 1"
+        )
+    return classes
 
 
 def _behaviour(

@@ -12,11 +12,13 @@ import numpy as np
 from pigou.formulation.arrays import Floats, Ids, Mask
 from pigou.formulation.errors import InputError, some, suggest
 from pigou.formulation.network import Network
+from pigou.instances.layout import as_text
 from pigou.instances.names import NODES
 from pigou.instances.reading import Reading, split_part
 from pigou.instances.spelling import key, match, readings
 from pigou.instances.table import Table
-from pigou.instances.tabular import as_text, is_workbook, parse_table, text_table
+from pigou.instances.tabular import parse_table, text_table
+from pigou.instances.workbook import is_workbook
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class Nodes:
         if (at < 0).all():
             raise InputError(f"{self.name} has none of the network's nodes, only {some(self.ids)}")
         placed = (at >= 0) & np.isfinite(self.position).all(axis=1)
-        if placed.any() and len(absent := np.delete(network.nodes, at[placed])):
+        only_zones = np.isnan(self.position).all() and (any(self.zone) or self.centroid.any())
+        if not only_zones and len(absent := np.delete(network.nodes, at[placed])):
             reading.warn(f"{self.name} has no coordinates for the nodes {some(absent)}.")
         points = zip(
             network.nodes[at[placed]].tolist(), self.position[placed].tolist(), strict=True
@@ -58,7 +61,7 @@ def read_nodes(source: str | Path, columns: Mapping[str, str], reading: Reading)
     if sheet is not None or is_workbook(data):
         return build_nodes(parse_table(data, path.name, names, reading, sheet).renamed(columns))
     text = reading.text(data, path.name)
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith("{") or path.suffix.casefold().endswith("json"):
         return build_nodes(_geojson_table(text, path.name).renamed(columns))
     # TNTP node files may have metadata, a header behind a tilde, and a semicolon after each row.
     text = re.sub(r"(?m)^[ \t]*(?:<[A-Z ]+>.*|~(?=[ \t]*(?i:node)\b))|;[ \t]*$", "", text)
@@ -73,6 +76,8 @@ def build_nodes(table: Table) -> Nodes:
     """The nodes of a table."""
     advice = ' If it goes by another name, set network.node_columns.{} = "that name".'
     ids = table.ids(table.need("node", NODES["node"], advice.format("node")))
+    if table.size == 0:
+        raise InputError(f"{table.name} has no nodes")
     centroid = np.zeros(table.size, dtype=bool)
     if (column := table.filled("centroid", NODES["centroid"])) is not None:
         centroid = table.flags(column, blank=False)

@@ -13,6 +13,7 @@ from pigou.formulation.demand import Trips
 from pigou.formulation.errors import InputError
 from pigou.formulation.network import Network
 from pigou.instances.document import Document, copied
+from pigou.instances.layout import as_text
 from pigou.instances.links import build_network, read_links
 from pigou.instances.names import LINKS, TRIPS
 from pigou.instances.nodes import build_nodes, read_nodes
@@ -21,7 +22,7 @@ from pigou.instances.reading import MAX_ZONES, Reading, within_limit
 from pigou.instances.settings import DemandSettings, LinkSettings
 from pigou.instances.spelling import key
 from pigou.instances.table import Table
-from pigou.instances.tabular import as_text, frame_table
+from pigou.instances.tabular import frame_table
 from pigou.instances.trips import build_trips, matrix_trips, trips_in_file
 from pigou.instances.zones import with_centroids
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats, Ids, as_ids
 from pigou.formulation.errors import InputError, some, suggest
-from pigou.instances.reading import MAX_CELLS, Reading, within_limit
+from pigou.instances.reading import MAX_MATRIX_CELLS, Reading, within_limit
 from pigou.instances.spelling import loose
 
 
@@ -32,7 +32,7 @@ def read_matrix(
         label, shape = f"{name}#{matrix}", matrices[matrix].shape
         if len(shape) != 2 or shape[0] != shape[1]:
             raise InputError(f"{label} is not square: its shape is {shape}")
-        within_limit(label, shape[0] * shape[1], MAX_CELLS, "cells")
+        within_limit(label, shape[0] * shape[1], MAX_MATRIX_CELLS, "cells")
         values = np.asarray(matrices[matrix][:], dtype=float)
         if (missing := matrices[matrix].attrs.get("NA")) is not None:
             values[np.isnan(values) if np.isnan(missing) else values == missing] = 0

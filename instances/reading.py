@@ -14,8 +14,8 @@ from pigou.formulation.errors import InputError, PigouWarning, TooLargeError, su
 MAX_FILE_BYTES = 500_000_000
 MAX_ZONES = 1_000_000
 MAX_LINKS = 5_000_000
-MAX_CELLS = 100_000_000
-"""The cells of a sheet or matrix."""
+MAX_CELLS = 50_000_000
+MAX_MATRIX_CELLS = 200_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,6 +33,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[InputError] = field(default_factory=list)
+    zone_counts: dict[str, float] = field(default_factory=dict)
+    """The number of zones that each file's header claims."""
 
     def note(self, text: str) -> None:
         """Record an assumption."""

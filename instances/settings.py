@@ -8,6 +8,7 @@ from pigou.instances import units
 from pigou.instances.spelling import number
 
 VERSION = 1
+MAX_CLASSES = 1_000
 
 
 def typed_number(value: Any) -> Any:
@@ -118,7 +119,7 @@ class Settings(Section):
     demand: DemandSettings = Field(default_factory=DemandSettings)
     choice: ChoiceSettings = Field(default_factory=ChoiceSettings)
     routes: RouteSettings = Field(default_factory=RouteSettings)
-    classes: Annotated[list[ClassSettings], Field(min_length=1)]
+    classes: Annotated[list[ClassSettings], Field(min_length=1, max_length=MAX_CLASSES)]
 
 
 SECTIONS: dict[str, type[Section]] = {

@@ -13,7 +13,9 @@ MISSING = {"", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "null",
 """What stands in a cell that has no value."""
 
 _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-_WHOLE = re.compile(r"(-?\d+)[.,](?:00?|0{4,})")
+_PLAIN_NUMBERS = re.compile(r"(?:[1-9][0-9]{0,17},)*+")
+_NO_DECIMALS = re.compile(r"[.,](?:00?|0{4,})$")
+_EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*")
 _CURRENCY = re.compile(r"^([-+]?)\s*(?:US)?[$€£¥]\s*|\s*[$€£¥]$")
 _NUMBER = {
@@ -39,24 +41,33 @@ def unit_in(name: str) -> str:
 
 def loose(text: str) -> str:
     """An id or name without the differences that typing or a spreadsheet brings."""
-    text = _plain(text)
-    if whole := _WHOLE.fullmatch(text):
-        text = whole[1]
-    if grouped := _GROUPED.fullmatch(text):
-        text = text.replace(grouped[1], "")
+    text = _whole(text)
     if text.isdecimal():
         return text.lstrip("0") or "0"
     return re.sub(r"[\s_]+", " ", text).casefold()
 
 
 def ids(cells: Sequence[str]) -> Ids:
-    """Cells as ids. Whole numbers that were saved as ``7.0`` are 7."""
+    """Cells as ids. If all are whole numbers, it does not matter how those are formatted."""
     position = {cell: n for n, cell in enumerate(dict.fromkeys(cells))}
-    distinct = as_ids(position)
-    if distinct.dtype.kind != "i":
-        whole = as_ids([_WHOLE.sub(r"\1", c) if _WHOLE.fullmatch(c) else c for c in position])
-        distinct = whole if whole.dtype.kind == "i" else distinct
+    if _PLAIN_NUMBERS.fullmatch(",".join(position) + ",") and "," not in "".join(position):
+        distinct = np.array(list(position), dtype=np.int64)
+    else:
+        whole = as_ids(map(_whole, position))
+        distinct = whole if whole.dtype.kind == "i" else as_ids(position)
     return distinct[np.fromiter(map(position.__getitem__, cells), int, len(cells))]
+
+
+def _whole(text: str) -> str:
+    """``1003.0``, ``1,003`` and ``1.003E+03`` as ``1003``, and any other text as it is."""
+    text = _plain(text)
+    if _EXPONENT.fullmatch(text) and (value := float(text.replace(",", "."))).is_integer():
+        # A spreadsheet also shows long ids in this way, with their last digits gone.
+        return str(int(value)) if value < 1e10 else text
+    bare = _NO_DECIMALS.sub("", text)
+    if grouped := _GROUPED.fullmatch(bare):
+        return bare.replace(grouped[1], "")
+    return bare if bare.removeprefix("-").isdecimal() else text
 
 
 def match(known: Ids, wanted: Any) -> Ints:
@@ -76,6 +87,8 @@ def match(known: Ids, wanted: Any) -> Ints:
 
 def readings(text: str) -> dict[str, float]:
     """The value of a number under each decimal mark that can make sense of it."""
+    if len(text) > 400:
+        return {}
     text = _plain(text).replace("−", "-").replace("–", "-").replace("’", "'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
@@ -85,7 +98,7 @@ def readings(text: str) -> dict[str, float]:
     return {
         mark: float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", "."))
         for mark, pattern in _NUMBER.items()
-        if len(text) < 400 and pattern.fullmatch(text)
+        if pattern.fullmatch(text)
     }
 
 

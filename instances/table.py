@@ -51,9 +51,10 @@ class Table:
 
     def fault(self, rows: Any, cause: str) -> str:
         """A message about the first of these rows, which counts the others."""
-        more = len(rows) - 1
-        others = f" (and {more:,} more, from {self.place(int(rows[1]))})" if more else ""
-        return f"{self.where(rows[0])}{others}: {cause}"
+        first, *others = dict.fromkeys(self.place(int(row)) for row in rows[:3])
+        rest = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
+        also = f" (also {', '.join(others) or 'there'}{rest})" if others or rest else ""
+        return f"{self.name}, {first}{also}: {cause}"
 
     def find(self, name: str, aliases: Sequence[str] = ()) -> int | None:
         """The column with this name or, failing that, with one of its aliases."""
@@ -81,7 +82,8 @@ class Table:
     def filled(self, name: str, aliases: Sequence[str] = ()) -> int | None:
         """The column with this name, unless it is all blank."""
         column = self.find(name, aliases)
-        return None if column is None or self.blank(column).all() else column
+        cells = () if column is None else self.columns[column]
+        return None if all(cell.casefold() in MISSING for cell in cells) else column
 
     def renamed(self, titles: Mapping[str, str]) -> Self:
         """The table with ``{name: its title here}`` applied. No other column keeps such a name."""

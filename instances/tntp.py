@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 
 from pigou.formulation.errors import InputError
-from pigou.instances.reading import MAX_LINKS, MAX_ZONES, Reading, within_limit
+from pigou.instances.reading import MAX_CELLS, MAX_LINKS, MAX_ZONES, Reading, within_limit
 from pigou.instances.spelling import key, readings, unit_in
 from pigou.instances.table import Table
 
@@ -65,37 +65,52 @@ def read_metadata(text: str, name: str) -> tuple[Metadata, int]:
 def link_table(text: str, name: str, reading: Reading) -> tuple[Table, float]:
     """The links of a network file, and its first through node."""
     metadata, end = read_metadata(text, name)
-    _warn_of_factors(metadata, reading)
-    titles: list[str] = []
-    rows, lines = [], []
-    for line, raw in enumerate(text[end:].split("\n"), start=text.count("\n", 0, end) + 1):
-        cells = raw.partition("~")[0].replace(";", " ").split()
-        if not rows and not (cells and cells[0][0].isdigit()):
-            titles = _titles(raw) if len(_titles(raw)) >= len(COLUMNS) else titles
-            if sum(map(bool, map(readings, cells))) < len(COLUMNS) - 2:
-                continue
-        if cells:
-            rows.append(cells if "\t\t" not in raw or not rows else _tabbed(raw, cells, rows[0]))
-            lines.append(line)
-    if not rows:
+    _heed(metadata, reading)
+    within_limit(name, text.count("\n"), 2 * MAX_LINKS, "lines")
+    raw = text.split("\n")
+    above = text.count("\n", 0, end) + 1
+    start = next((n for n in range(above, len(raw)) if _is_link(raw[n])), None)
+    if start is None:
         raise InputError(f"{name} has no links")
-    width = max(len(COLUMNS), sorted(map(len, rows))[len(rows) // 2])
-    for line, cells in zip(lines, rows, strict=True):
-        if len(cells) != width:
-            raise InputError(
-                f"{name}, line {line} has {len(cells)} values, where a link has {width}. They "
-                f"start with {', '.join(COLUMNS)}."
-            )
+    lines, rows = _rows(raw, start, name)
     claimed = metadata.number("NUMBER OF LINKS")
     if claimed is not None and claimed != len(rows):
         reading.warn(f"{name} has {len(rows):,} links, but its header says {claimed:,.0f}.")
     first_through = metadata.number("FIRST THRU NODE")
     if first_through is None:
         reading.note(f"{name} has no <FIRST THRU NODE>, so routes may pass through any node.")
+    titles = [own for own in map(_titles, raw[above:start]) if len(own) >= len(COLUMNS)]
     original = _titles(metadata.tags.get("ORIGINAL HEADER", (0, ""))[1])
-    header = _header(titles, original, width, name, reading)
+    header = _header(titles[-1] if titles else [], original, len(rows[0]), name, reading)
     columns = list(zip(*rows, strict=True))
     return Table(name, header, columns, lambda row: f"line {lines[row]}", "\t"), first_through or 0
+
+
+def _cells(raw: str) -> list[str]:
+    return raw.partition("~")[0].replace(";", " ").split()
+
+
+def _is_link(raw: str) -> bool:
+    """Whether a line is data, and not a title or header. A slip must not make it one of those."""
+    cells = _cells(raw)
+    numbers = sum(map(bool, map(readings, cells[:20])))
+    return numbers >= len(COLUMNS) - 2 or (numbers > 0 and 2 * numbers >= len(cells))
+
+
+def _rows(raw: list[str], start: int, name: str) -> tuple[list[int], list[list[str]]]:
+    """The line and the cells of each link. All have as many cells as most do."""
+    numbered = {n: row for n, row in enumerate(map(_cells, raw[start:]), start=start + 1) if row}
+    width = max(len(COLUMNS), sorted(map(len, numbered.values()))[len(numbered) // 2])
+    for line in [line for line, cells in numbered.items() if len(cells) != width]:
+        # Tabs may show which of the fields are empty.
+        fields = [f.strip() for f in re.split("[~;]", raw[line - 1])[0].lstrip().split("\t")]
+        if len(numbered[line]) > width or not width <= len(fields) <= width + 1:
+            raise InputError(
+                f"{name}, line {line} has {len(numbered[line])} values, where a link has {width}. "
+                f"They start with {', '.join(COLUMNS)}."
+            )
+        numbered[line] = fields[:width]
+    return list(numbered), list(numbered.values())
 
 
 def _titles(raw: str) -> list[str]:
@@ -104,21 +119,15 @@ def _titles(raw: str) -> list[str]:
     return [title.strip() for title in raw.split(separator) if title.strip()]
 
 
-def _tabbed(raw: str, cells: list[str], first: list[str]) -> list[str]:
-    """The cells of a short row with its empty fields, if the tabs account for them."""
-    fields = [field.strip() for field in raw.partition("~")[0].strip("; \t").split("\t")]
-    return fields if len(cells) < len(first) == len(fields) else cells
-
-
 def _header(
     titles: list[str], original: list[str], width: int, name: str, reading: Reading
 ) -> list[str]:
-    """The standard names, with the unit of time and the names of further columns if given."""
+    """The standard names, with the units and the names of further columns if given."""
     header = [*COLUMNS, *[""] * (width - len(COLUMNS))]
-    time = COLUMNS.index("free_flow_time")
-    for own in (original, titles):
-        if len(own) > time and (unit := unit_in(own[time])):
-            header[time] = f"free_flow_time ({unit})"
+    for own, name_of_column in product((original, titles), ("capacity", "free_flow_time")):
+        at = COLUMNS.index(name_of_column)
+        if len(own) > at and (unit := unit_in(own[at])):
+            header[at] = f"{name_of_column} ({unit})"
     if len(titles) == width:
         header[len(COLUMNS) :] = titles[len(COLUMNS) :]
         for position, title in enumerate(map(key, titles[: len(COLUMNS)])):
@@ -135,8 +144,9 @@ def _header(
 def trip_table(text: str, name: str, reading: Reading) -> tuple[Table, float | None]:
     """The cells of a trips file in long form, and the total that its header claims."""
     metadata, end = read_metadata(text, name)
-    _warn_of_factors(metadata, reading)
+    _heed(metadata, reading)
     body = re.sub(r"~.*", "", text[end:])
+    within_limit(name, body.count(":"), MAX_CELLS // 3, "entries")
     first_line = text.count("\n", 0, end) + 1
 
     def line_at(position: int) -> int:
@@ -145,12 +155,13 @@ def trip_table(text: str, name: str, reading: Reading) -> tuple[Table, float | N
     heads = list(_ORIGIN.finditer(body))
     if not heads:
         raise InputError(f"{name} has no line such as 'Origin 1'")
-    if (stray := re.search(r"\d[ \t]*:[ \t]*\d", body[: heads[0].start()])) and metadata.tags:
+    if stray := re.search(r"(?m)^[ \t]*\d+[ \t]*:[ \t]*\d", body[: heads[0].start()]):
         raise InputError(f"{name}, line {line_at(stray.start())}: trips come before any 'Origin'")
+    blocks = list(zip(heads, [*(head.start() for head in heads[1:]), len(body)], strict=True))
     origins: list[str] = []
     destinations: list[str] = []
     volumes: list[str] = []
-    for head, stop in zip(heads, [*(h.start() for h in heads[1:]), len(body)], strict=True):
+    for head, stop in blocks:
         block = body[head.end() : stop]
         words = _words(block)
         if not head[1]:
@@ -167,12 +178,11 @@ def trip_table(text: str, name: str, reading: Reading) -> tuple[Table, float | N
         volumes += words[2::3]
 
     def place(row: int) -> str:
+        colon = re.compile(":")
         colons = (
-            colon.start()
-            for head, stop in zip(heads, [*(h.start() for h in heads[1:]), len(body)], strict=True)
-            for colon in re.compile(":").finditer(body, head.end(), stop)
+            found for head, stop in blocks for found in colon.finditer(body, head.end(), stop)
         )
-        return f"line {line_at(next(islice(colons, row, None)))}"
+        return f"line {line_at(next(islice(colons, row, None)).start())}"
 
     header = ["origin", "destination", "trips"]
     table = Table(name, header, [origins, destinations, volumes], place, "\t")
@@ -187,7 +197,10 @@ def _are_entries(words: list[str]) -> bool:
     return len(words) == 3 * words.count(":") == 3 * words[1::3].count(":")
 
 
-def _warn_of_factors(metadata: Metadata, reading: Reading) -> None:
+def _heed(metadata: Metadata, reading: Reading) -> None:
+    """Keep the number of zones, to compare it with other files', and warn of ignored tags."""
+    if zones := metadata.number("NUMBER OF ZONES"):
+        reading.zone_counts[metadata.name] = zones
     instead = {
         "TOLL FACTOR": "A class's value_of_time trades tolls against time",
         "DISTANCE FACTOR": "Give a class a cost_per_length to charge for distance",

@@ -57,7 +57,7 @@ def mended_lines(lines: list[str], name: str, reading: Reading) -> tuple[list[st
         elif not places and line.strip() and not line.lstrip().startswith(("#", "[")):
             reading.note(f"{name}: line {number} is taken for a title, and skipped.")
             line = ""
-        mended.append(line if line.strip(" \t;,") else "")
+        mended.append(line if line.strip(" \t;,`") else "")
     return mended, places
 
 

@@ -8,12 +8,14 @@ from pigou.formulation.arrays import Floats, Ids
 from pigou.formulation.demand import Trips
 from pigou.formulation.errors import InputError, some, suggest
 from pigou.instances import spelling, tntp
+from pigou.instances.layout import TOTALS
 from pigou.instances.names import TRIPS
 from pigou.instances.reading import Reading, split_part
 from pigou.instances.settings import DemandSettings
 from pigou.instances.spelling import key
 from pigou.instances.table import MAX_ID_LENGTH, Table
-from pigou.instances.tabular import TOTALS, is_workbook, parse_table, text_table
+from pigou.instances.tabular import parse_table, text_table
+from pigou.instances.workbook import is_workbook
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _ADVICE = ' If it goes by another name, set demand.columns.{} = "that name".'
@@ -39,7 +41,7 @@ def _read(
         return matrix_trips(*read_matrix(data, name, part, settings.lookup, reading))
     titles = dict(settings.columns)
     names = TRIPS | dict.fromkeys(titles.values(), ())
-    if is_workbook(data) or data.startswith(b"\xd0\xcf"):
+    if is_workbook(data):
         return build_trips(parse_table(data, name, names, reading, part), titles, reading)
     text = reading.text(data, name)
     kind = tntp.kind_of(text)
@@ -109,7 +111,7 @@ def is_square(table: Table) -> bool:
 
 def _square(table: Table, reading: Reading) -> Trips:
     corner, *titles = table.header
-    if spelling.readings(corner) and (corner != "0" or len(titles) != table.size):
+    if spelling.readings(corner) and (corner != "0" or titles != list(table.columns[0])):
         raise InputError(
             f"{table.name} has no header. A long table needs one such as origin,destination,trips, "
             "and a square one needs the zones across its top and down its side."
@@ -125,8 +127,9 @@ def _square(table: Table, reading: Reading) -> Trips:
         distinct, uses = np.unique(ids, return_counts=True)
         if (uses > 1).any():
             raise InputError(f"{table.name} has several {side} for {some(distinct[uses > 1])}")
-    if len(down) != len(across):
-        reading.warn(f"{table.name} is not square: {len(down)} rows, {len(across)} columns.")
+    odd = [*down[spelling.match(across, down) < 0], *across[spelling.match(down, across) < 0]]
+    if odd:
+        reading.warn(f"{table.name}: the zones {some(odd)} have a row or a column, but not both.")
     header = [corner, *(f"the cell under {title}" for title in titles)]
     cells = Table(table.name, header, table.columns, table.place, table.separator)
     values = np.column_stack([cells.numbers(n, 0.0) for n in columns])

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 
-_FORMULA = re.compile(r"'*\s*[-=+@]")
+_FORMULA = re.compile(r"'*\s*(?:[-=+@#~`]|//)")
+"""The start of text that a spreadsheet would run, or that our reader would take for a comment."""
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]')
 
 
@@ -51,8 +53,17 @@ def write_table(frame: Any, path: str | Path) -> None:
     write_atomic(path, "\n".join([",".join(header), *rows, ""]))
 
 
+def unguarded(text: str) -> str:
+    """Text that ``write_table`` wrote, exactly as it was given."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
 def _cells(column: Any) -> list[str]:
     dtype = getattr(column, "dtype", None)
+    if dtype in (np.int64, np.float64) and len(column) > 1000 and np.isfinite(column).all():
+        # The same digits as repr, in a tenth of the time.
+        numbers = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)
+        return numbers[1:-1].decode().split(",")
     values = column.tolist() if hasattr(column, "tolist") else list(column)
     if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
         cells = list(map(repr, values))

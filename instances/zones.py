@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import Ids, as_ids
+from pigou.formulation.arrays import Ids, Ints, as_ids
 from pigou.formulation.demand import Trips
 from pigou.formulation.errors import InputError, some
 from pigou.formulation.network import Network
@@ -65,24 +65,29 @@ def _zone_nodes(zones: Ids, name: str, nodes: Nodes, may_be_nodes: bool, reading
         members.setdefault(loose(zone), []).append(row)
     found = [members.get(loose(zone), []) for zone in zones.astype(str).tolist()]
     found = [[row for row in rows if nodes.centroid[row]] or rows for rows in found]
-    unclear = np.array([len(rows) != 1 for rows in found])
-    if not unclear.any():
-        own = nodes.ids[[rows[0] for rows in found]]
-        if not np.array_equal(own.astype(str), zones.astype(str)):
-            reading.note(f"{name} names zones, and {nodes.name} gives the node of each.")
-        return own
-    as_nodes = match(nodes.ids, zones)
-    agree = all(len(rows) != 1 or rows[0] == at for rows, at in zip(found, as_nodes, strict=True))
-    # Zones without a node are only stranded. Zones of several nodes are areas, and not trip ends.
-    fits = (as_nodes >= 0).all() or all(len(rows) <= 1 for rows in found)
-    if may_be_nodes and agree and fits:
+    sizes = np.array([len(rows) for rows in found])
+    if may_be_nodes and (sizes != 1).any() and _are_nodes(match(nodes.ids, zones), found, sizes):
         reading.note(
             f"{name} is taken to name nodes, since {nodes.name} does not give each of its zones "
             "one node."
         )
         return zones
-    advice = ' If the table names nodes, set demand.ids = "node".'
-    raise InputError(
-        f"{name} has trips for the zones {some(zones[unclear])}, to which {nodes.name} gives no "
-        f'node or several. Give each zone one node whose node_type is "centroid".{advice}'
-    )
+    if (sizes > 1).any() or not sizes.any():
+        raise InputError(
+            f"{name} has trips for the zones {some(zones[sizes != 1])}, to which {nodes.name} "
+            'gives no node or several. Give each zone one node whose node_type is "centroid". '
+            'If the table names nodes, set demand.ids = "node".'
+        )
+    pairs = zip(zones.tolist(), found, strict=True)
+    own = as_ids([nodes.ids[rows[0]] if rows else f"{zone} (no node)" for zone, rows in pairs])
+    if not np.array_equal(own.astype(str), zones.astype(str)):
+        reading.note(f"{name} names zones, and {nodes.name} gives the node of each.")
+    return own
+
+
+def _are_nodes(as_nodes: Ints, members: list[list[int]], sizes: Ints) -> bool:
+    """Whether ids make sense as nodes: each in its own zone, or too many to be those of zones."""
+    pairs = zip(as_nodes.tolist(), members, strict=True)
+    in_own_zone = all(node in rows for node, rows in pairs if rows)
+    zones_are_areas = (sizes != 1).mean() > 0.5
+    return in_own_zone or bool((as_nodes >= 0).all() and (sizes == 0).any() and zones_are_areas)

@@ -1,0 +1,68 @@
+import pytest
+
+from pigou.instances import load_instance
+
+LINKS = """\
+link,name,from_node,to_node,length,free_flow_time,capacity,b,power
+1,Main Street,1,2,1.25,2.5,1800,0.15,4
+2,Allée,2,1,1.25,2.5,1800,0.15,4
+3,Ring,2,1003,10.5,7.125,12500.5,0.15,4
+4,Ring,1003,2,10.5,7.125,3600,0.15,4
+5,Hill Road,1,1003,3,12,900,0.5,2
+6,Old Road,1,1003,3,14,700,0.5,2
+"""
+TRIPS = "origin,destination,trips\n1,2,1500\n1,1003,250.5\n2,1,12000.25\n1003,1,0.125\n"
+INSTANCE = """\
+[network]
+links = "links.csv"
+time_unit = "minute"
+
+[demand]
+trips = "trips.csv"
+beta = 0.05
+
+[choice]
+theta = 1.5
+
+[[classes]]
+name = "low"
+share = 0.7
+value_of_time = 0.15
+
+[[classes]]
+name = "high"
+share = 0.3
+value_of_time = "15/hour"
+"""
+
+
+class Village:
+    """A small instance on disk, whose files a test may rewrite."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.links, self.trips, self.text = LINKS, TRIPS, INSTANCE
+        self.write("links.csv", LINKS)
+        self.write("trips.csv", TRIPS)
+        self.path = self.write("village.toml", INSTANCE)
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    def load(self, overrides=None, *, links=None, trips=None, text=None):
+        for name, content in {"links.csv": links, "trips.csv": trips, "village.toml": text}.items():
+            if content is not None:
+                self.write(name, content)
+        return load_instance(self.path, overrides)
+
+    @staticmethod
+    def cells(trips):
+        ends = zip(trips.origin.tolist(), trips.destination.tolist(), strict=True)
+        return {pair: volume for pair, volume in zip(ends, trips.volume, strict=True) if volume}
+
+
+@pytest.fixture
+def village(tmp_path):
+    return Village(tmp_path)
