@@ -14,7 +14,7 @@ from pigou.instances.reading import Reading
 from pigou.instances.settings import Settings
 from pigou.instances.spelling import loose
 
-USUAL_TRIP_MINUTES = (1.0, 180.0)
+USUAL_TRIP_MINUTES = (1.0, 90.0)
 USUAL_VALUE_OF_TIME = 5.0
 """Money per minute. More than this is likelier a value per hour."""
 TOY_LINKS = 30

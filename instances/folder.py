@@ -66,7 +66,7 @@ def folder_settings(folder: Path, overrides: Mapping[str, Any], reading: Reading
 def _choose_files(folder: Path, overrides: Mapping[str, Any], reading: Reading) -> dict[str, str]:
     """The file for each role that the overrides leave open. Only links must be found."""
     found = candidates(folder)
-    chosen = {}
+    chosen: dict[str, str] = {}
     for role, setting in KEYS.items():
         if setting in overrides:
             continue

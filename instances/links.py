@@ -218,7 +218,7 @@ def _capacities(table: Table, settings: LinkSettings, reading: Reading) -> Float
     lanes = _numbers(table, "lanes", settings)
     if len(rows := np.flatnonzero(~(np.isfinite(lanes) & (lanes > 0)))):
         raise InputError(table.fault(rows, "lanes is not a finite number above 0"))
-    if assumed and (lanes != 1).any():
+    if (lanes != 1).any():
         gmns.doubt_capacity(table.name, capacity[lanes != 1], reading)
     return capacity * lanes
 

@@ -110,7 +110,7 @@ def test_a_billion_zones_are_refused_before_any_row_is_read(village):
         ("Anaheim", 914, 104_694.4, True, None),
         ("Austin-closure", 35_940, 1_312_456, False, None),
         ("Austin-sdb", 18_710, 695_013, True, None),
-        ("Berlin-Center", 28_376, 168_222.302, True, None),
+        ("Berlin-Center", 28_376, 168_222.302, True, "minutes at free flow, which is implausible"),
         ("Braess-Example", 5, 6, False, None),
         ("Chicago-Sketch", 2_950, 1_260_907.44, True, None),
         ("Eastern-Massachusetts", 258, 65_576.375, False, 'time_unit = "hour"'),
