@@ -68,7 +68,12 @@ from .instances import (
     to_networkx as to_networkx,
 )
 from .modelling import build_model as build_model, solve_model as solve_model
-from .outputs import save as save
+from .outputs import StoredResult as StoredResult, load_result as load_result, save as save
+from .report.figures import (
+    plot_flow_changes as plot_flow_changes,
+    plot_gaps as plot_gaps,
+    plot_tolls as plot_tolls,
+)
 from .running import run as run
 from .solvers.comparison import Comparison as Comparison
 from .solvers.ipopt import Ipopt as Ipopt

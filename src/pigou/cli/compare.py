@@ -42,12 +42,13 @@ def compare(
     ipopt: options.IpoptOption = None,
     settings: options.SetOption = None,
     out: options.OutOption = None,
+    figures: options.FiguresOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Run several methods on one instance, side by side. Exit with 1 if any does not converge."""
     instance = options.load(source, settings)
     toll_file = None if tolls in ("marginal", "none") else tolls
-    destination = Destination("compare", instance, out, as_json, [toll_file, tollable])
+    destination = Destination("compare", instance, out, as_json, [toll_file, tollable], figures)
     names = [name.strip() for name in methods.split(",")] if methods else None
     result = pigou.compare(instance, names, tolls=tolls, tollable=tollable, ipopt=ipopt)
     destination.deliver(result, _show)

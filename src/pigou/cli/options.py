@@ -29,6 +29,10 @@ OutOption = Annotated[
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")
 ]
+FiguresOption = Annotated[
+    str | None,
+    typer.Option(metavar="png,svg,pdf", help="Also draw figures for a paper, in these formats."),
+]
 MethodOption = Annotated[
     str,
     typer.Option(

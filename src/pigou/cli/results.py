@@ -1,6 +1,5 @@
 """Where a command's result goes: to its folder, and to the terminal as words or as JSON."""
 
-import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +9,21 @@ from pigou.cli.console import say
 if TYPE_CHECKING:
     from pigou.formulation.instance import Instance
 
+_SOLVED = ("od.csv", "classes.csv")
+_OWN_FILES = {
+    "solve": _SOLVED,
+    "verify": _SOLVED,
+    "compare": (*_SOLVED, "methods.csv"),
+    "run": (*_SOLVED, "trials.csv", "gaps.png"),
+}
+"""What is known before the work. Any other file is checked when the result is written."""
+
 
 class Destination:
     """Made before the work starts, so that a folder that will not do is refused at once.
 
-    ``inputs`` are the files that the command reads beside the instance's own.
+    ``inputs`` are the files that the command reads beside the instance's own, and ``figures`` the
+    formats to draw in, such as ``"png,pdf"``.
     """
 
     def __init__(
@@ -24,18 +33,30 @@ class Destination:
         out: Path | None,
         as_json: bool,
         inputs: Iterable[Path | str | None] = (),
+        figures: str | None = None,
     ) -> None:
-        self.folder = out or Path("results", f"{instance.name}-{command}")
+        from pigou.outputs import folder, provenance
+        from pigou.report import figure_formats
+        from pigou.report.maps import can_be_drawn, has_coordinates
+
+        self.folder = out or folder.default_folder(instance.name, command)
         self.as_json = as_json
-        self.inputs = [Path(path) for path in inputs if path]
+        self.formats = figure_formats(figures or ())
+        self.inputs = provenance.hashed(filter(None, inputs))
+        names = ["links.csv", "report.html", *_OWN_FILES.get(command, ())]
+        if has_coordinates(instance.network):
+            names.append("links.geojson")
+        if can_be_drawn(instance.network):
+            names += [f"{map}.{form}" for map in ("tolls", "flow-changes") for form in self.formats]
+        folder.check(self.folder, names, [*instance.source.files, *self.inputs])
 
     def deliver(self, result: Any, show: Callable[[Any], None], **extra: Any) -> None:
         """Save the result, and print it. ``extra`` joins its summary."""
-        from pigou.outputs import document, save
+        from pigou.outputs import folder, saving
 
-        save(result, self.folder)
+        if not self.as_json:
+            show(result)  # First, so that a full disk does not cost the user the answer.
+        summary = saving.write(result, self.folder, self.formats, self.inputs, extra)
         if self.as_json:
-            print(json.dumps(document(result) | extra, indent=2))
-        else:
-            show(result)
-        say(f"Wrote {self.folder}", style="dim")
+            print(folder.as_json(summary), end="")
+        say(f"Wrote {self.folder}. To look at it, open {self.folder / 'report.html'}", style="dim")

@@ -92,12 +92,14 @@ def run(
     ipopt: options.IpoptOption = None,
     settings: options.SetOption = None,
     out: options.OutOption = None,
+    figures: options.FiguresOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Find the optimal tolls, and measure trial and error against them."""
     instance = options.load(source, settings)
     model = options.load(prior, None) if prior else None
-    destination = Destination("run", instance, out, as_json, model.source.files if model else ())
+    inputs = model.source.files if model else ()
+    destination = Destination("run", instance, out, as_json, inputs, figures)
     result = pigou.run(
         instance,
         ",".join(rules or ["msa", "half"]),

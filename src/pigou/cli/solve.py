@@ -27,6 +27,7 @@ def solve(
     ipopt: options.IpoptOption = None,
     settings: options.SetOption = None,
     out: options.OutOption = None,
+    figures: options.FiguresOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Find the optimal tolls, or the equilibrium under given ones."""
@@ -34,7 +35,7 @@ def solve(
         raise pigou.InputError("the equilibrium under given tolls is unique, so leave out --starts")
     instance = options.load(source, settings)
     toll_file = None if tolls in ("marginal", "none") else tolls
-    destination = Destination("solve", instance, out, as_json, [toll_file, tollable])
+    destination = Destination("solve", instance, out, as_json, [toll_file, tollable], figures)
     common: dict[str, Any] = {"tollable": tollable, "residual": residual, "ipopt": ipopt}
     try:
         if starts == 1:

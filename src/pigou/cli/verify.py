@@ -29,11 +29,12 @@ def verify(
     ipopt: options.IpoptOption = None,
     settings: options.SetOption = None,
     out: options.OutOption = None,
+    figures: options.FiguresOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Judge a toll table by the welfare that it loses. Exit with 0 if it passes, or else 1."""
     instance = options.load(source, settings)
-    destination = Destination("verify", instance, out, as_json, [tolls, tollable])
+    destination = Destination("verify", instance, out, as_json, [tolls, tollable], figures)
     result = pigou.verify(
         instance, tolls, tollable=tollable, tolerance=tolerance, method=method, ipopt=ipopt
     )

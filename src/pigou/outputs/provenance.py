@@ -1,0 +1,149 @@
+"""What a result was computed from: the instance as it was solved, its files, and the software."""
+
+import hashlib
+import platform
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from importlib.metadata import PackageNotFoundError, version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pigou.formulation.classes import UserClass
+from pigou.formulation.demand import Trips
+from pigou.formulation.instance import Instance
+from pigou.instances.reading import split_part
+
+_PARTS = ("network", "trips", "classes", "demand", "choice", "routes", "pivot")
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pyomo", "casadi", "cyipopt", "networkx")
+
+
+def changed_parts(instance: Instance) -> list[str]:
+    """The parts that are not those that were read from files."""
+    built = instance.source.built
+    return [name for name in _PARTS if not built or built[name] is not getattr(instance, name)]
+
+
+def resolved(instance: Instance) -> dict[str, Any]:
+    """The instance in the layout of an instance file, with every default filled in.
+
+    Links and trips that were given in Python have no file, so their size and hash stand for them.
+    """
+    read, changed = instance.source.settings, changed_parts(instance)
+    if not changed:
+        return {**read, "name": instance.name}
+    described = {"name": instance.name, **{key: read.get(key) for key in ("network", "classes")}}
+    if "network" in changed:
+        network = instance.network
+        links = {"count": network.size, "sha256": fingerprint(network)}
+        described["network"] = {"links": links, "delay": network.delay.name}
+    if "classes" in changed:
+        described["classes"] = [_class(own) for own in instance.classes]
+
+    if "trips" in changed:
+        table = {"trips": _trips(instance.trips)} if instance.trips else {}
+    else:
+        curve_keys = _parameters(instance.source.built["demand"])
+        table = {key: value for key, value in read["demand"].items() if key not in curve_keys}
+    demand, choice, rule = instance.demand, instance.choice, instance.route_rule
+    routes = {"kind": rule.name, **_parameters(rule)}
+    return described | {
+        "demand": table | {"pivot": instance.pivot, "curve": demand.name, **_parameters(demand)},
+        "choice": {"model": choice.name, **_parameters(choice)},
+        "routes": routes if "routes" in changed or not instance.routes else read["routes"],
+    }
+
+
+def _class(own: UserClass) -> dict[str, Any]:
+    values = _parameters(own) | {"trips": own.trips and _trips(own.trips)}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _trips(trips: Trips) -> dict[str, Any]:
+    return {"total": trips.total, "sha256": fingerprint(trips)}
+
+
+def _parameters(part: Any) -> dict[str, Any]:
+    """A part's fields. One that is more than a number or a word is given by its hash."""
+    values = {own.name: getattr(part, own.name) for own in fields(part) if own.init}
+    return {
+        name: value if value is None or np.isscalar(value) else {"sha256": fingerprint(value)}
+        for name, value in values.items()
+    }
+
+
+def instance_files(instance: Instance) -> dict[str, str]:
+    """The hash of each file that was read, but for those of parts that were since replaced."""
+    unused = _files(instance.source.settings) - _files(resolved(instance))
+    return {path: sha for path, sha in instance.source.files.items() if path not in unused}
+
+
+def _files(settings: Mapping[str, Any]) -> set[str]:
+    sections = [settings.get(title, {}) for title in ("network", "demand", "routes")]
+    sections += settings.get("classes", ())
+    named = (own.get(key) for own in sections for key in ("links", "nodes", "trips", "file"))
+    return {str(split_part(text)[0].resolve()) for text in named if isinstance(text, str)}
+
+
+def hashed(paths: Iterable[str | PathLike[str]]) -> dict[str, str]:
+    """The hash of each of these files by its absolute path. Their readers report absent ones."""
+    files = (split_part(Path(path))[0] for path in paths)
+    return {str(file.resolve()): sha for file in files if (sha := file_hash(file))}
+
+
+def file_hash(path: Path) -> str | None:
+    """A file's SHA-256, or None if it is not an ordinary file that can be read."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
+
+
+def fingerprint(value: Any) -> str:
+    """A SHA-256 of what a value holds, whichever file or process it came from."""
+    digest = hashlib.sha256()
+    for piece in _pieces(value):
+        digest.update(len(piece).to_bytes(8, "little") + piece)
+    return digest.hexdigest()
+
+
+def _pieces(value: Any) -> Iterator[bytes]:
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        yield f"{value.dtype.str}{value.shape}".encode()
+        yield value.tobytes()
+    elif isinstance(value, Mapping):
+        yield from _pieces(sorted(value.items(), key=lambda item: str(item[0])))
+    elif isinstance(value, list | tuple | range | np.ndarray):
+        yield f"[{len(value)}".encode()
+        for item in value:
+            yield from _pieces(item)
+    elif is_dataclass(value):
+        # A part that is no dataclass itself, as a mixed delay, holds more than its fields.
+        names = {own.name for own in fields(value)} | set(type(value).__annotations__)
+        names = {name for name in names if name in getattr(value, "__dict__", names)}
+        yield type(value).__qualname__.encode()
+        yield from _pieces({name: getattr(value, name) for name in names - _NO_INFLUENCE})
+    elif value is None or np.isscalar(value):
+        yield repr(value.item() if isinstance(value, np.generic) else value).encode()
+    else:
+        import cloudpickle
+
+        yield cloudpickle.dumps(value)
+
+
+_NO_INFLUENCE = {"source", "coordinates"}
+
+
+def versions() -> dict[str, str]:
+    """The versions of pigou, Python, and the numerical libraries that have been used."""
+    found = {"pigou": version("pigou"), "python": platform.python_version()}
+    for name in _LIBRARIES:
+        if name in sys.modules:
+            with suppress(PackageNotFoundError):
+                found[name] = str(getattr(sys.modules[name], "__version__", "") or version(name))
+    return found

@@ -1,0 +1,100 @@
+"""Which files a result becomes."""
+
+import math
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pigou.formulation.instance import Instance
+from pigou.outputs import provenance
+from pigou.outputs.folder import FORMAT, publish
+from pigou.outputs.geojson import links_as_geojson
+from pigou.outputs.stored import column_kinds
+from pigou.report import Result, figure_formats
+from pigou.report.maps import has_coordinates
+from pigou.report.page import render
+
+
+def save(
+    result: Result,
+    folder: str | PathLike[str],
+    *,
+    figures: str | Iterable[str] = (),
+    inputs: Iterable[str | PathLike[str]] = (),
+) -> None:
+    """Write a result's summary, tables and report, in place of any earlier result there.
+
+    Args:
+        result: What ``solve``, ``run``, ``verify`` or ``compare`` returned, or a campaign's status.
+        figures: The formats to draw its figures in: any of ``png``, ``svg`` and ``pdf``.
+        inputs: Files that it depends on beside the instance's, such as a table of tolls. Their
+            hashes are recorded, and they are never written over.
+
+    Raises:
+        InputError: It would replace an input, or a file that pigou did not write.
+    """
+    paths = [inputs] if isinstance(inputs, str | PathLike) else inputs
+    write(result, Path(folder), figure_formats(figures), provenance.hashed(paths), {})
+
+
+def write(
+    result: Result,
+    folder: Path,
+    formats: tuple[str, ...],
+    inputs: Mapping[str, str],
+    extra: Mapping[str, Any],
+) -> dict[str, Any]:
+    """Save a result with these inputs' hashes and more entries, and return its summary."""
+    instance, tables = result.instance, result.tables()
+    summary = document(result, inputs, extra)
+    summary["columns"] = {name: column_kinds(frame) for name, frame in tables.items()}
+    files = {f"{name}.csv": frame for name, frame in tables.items()}
+    if "links" in tables and has_coordinates(instance.network):
+        files["links.geojson"] = links_as_geojson(instance.network, tables["links"])
+    files["report.html"] = render(instance, summary, tables)
+    if formats or "toll_gap" in tables.get("trials", ()):
+        from pigou.report.figures import figure_files
+
+        files |= figure_files(instance.network, summary, tables, formats)
+    return publish(folder, files, summary, [*instance.source.files, *inputs])
+
+
+def document(
+    result: Result, inputs: Mapping[str, str] | None = None, extra: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """What ``summary.json`` holds, but for its list of files and their columns."""
+    instance = result.instance
+    summary = {"verdict": result.verdict, **result.summary(), **(extra or {})}
+    doubts, assumed = _from_reading(instance)
+    summary["warnings"] = list(dict.fromkeys([*result.warnings, *doubts]))
+    summary |= {"assumptions": assumed, "instance": provenance.resolved(instance)}
+    return stamped(summary, {**provenance.instance_files(instance), **(inputs or {})})
+
+
+def _from_reading(instance: Instance) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """What the readers doubted and assumed, as far as it is still true."""
+    changed, source = provenance.changed_parts(instance), instance.source
+    doubts = () if {"network", "trips"} & set(changed) else source.warnings
+    return doubts, () if changed else source.notes
+
+
+def stamped(summary: Mapping[str, Any], inputs: Mapping[str, str]) -> dict[str, Any]:
+    """A summary in the types of JSON, with its format, its inputs and the software's versions."""
+    stamp = {"format": FORMAT, "inputs": inputs, "versions": provenance.versions()}
+    return plain({"format": FORMAT, **summary, **stamp})
+
+
+def plain(value: Any) -> Any:
+    """A value in the types of strict JSON, where a number that is not finite is null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)

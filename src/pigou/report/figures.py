@@ -1,0 +1,200 @@
+"""Figures for papers. Each is a Matplotlib figure of its own, and no global setting is touched."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from pigou.formulation.errors import InputError, PigouWarning
+from pigou.formulation.network import Network
+from pigou.report import Result, gaps, maps
+
+MARKERS = "os^Dv<>"
+"""Lines differ by marker too, for print without colour."""
+
+_NO_MAP = (
+    f"a network of more than {maps.MAX_LAYOUT_NODES} nodes needs coordinates for a map. "
+    f"Set network.nodes."
+)
+
+
+def plot_gaps(result: Result) -> Figure:
+    """A run's gaps by trial, with bands over its seeds, or a campaign's progress."""
+    trials = result.tables().get("trials")
+    if trials is None or not gaps.panels(trials):
+        raise InputError("this result has no trials to plot")
+    return _gaps(trials)
+
+
+def plot_tolls(result: Result) -> Figure:
+    """A map of a result's tolls."""
+    return _map_of(result, maps.toll_layer)
+
+
+def plot_flow_changes(result: Result) -> Figure:
+    """A map of a result's flows less those without tolls."""
+    return _map_of(result, maps.flow_change_layer)
+
+
+def _map_of(result: Result, layer: Callable[[Any], maps.Layer]) -> Figure:
+    network = result.instance.network
+    if (plan := maps.plan(network)) is None:
+        raise InputError(_NO_MAP)
+    return _map(network, plan, layer(result.tables()["links"]), result.summary())
+
+
+def figure_files(
+    network: Network, summary: Mapping[str, Any], tables: Mapping[str, Any], formats: Iterable[str]
+) -> dict[str, bytes]:
+    """The figures that a result has, by file name. Its gaps are always drawn as PNG."""
+    files: dict[str, bytes] = {}
+    if "trials" in tables and gaps.panels(tables["trials"]):
+        files |= as_files("gaps", _gaps(tables["trials"]), ["png", *formats])
+    if not formats or "links" not in tables:
+        return files
+    if (plan := maps.plan(network)) is None:
+        warnings.warn(f"No map is drawn: {_NO_MAP}", PigouWarning, stacklevel=2)
+        return files
+    for name, layer in (("tolls", maps.toll_layer), ("flow-changes", maps.flow_change_layer)):
+        files |= as_files(name, _map(network, plan, layer(tables["links"]), summary), formats)
+    return files
+
+
+def as_files(name: str, figure: Figure, formats: Iterable[str]) -> dict[str, bytes]:
+    """A figure in each format, by file name."""
+    files = {}
+    for form in dict.fromkeys(formats):
+        figure.savefig(buffer := io.BytesIO(), format=form, dpi=200)
+        files[f"{name}.{form}"] = buffer.getvalue()
+    return files
+
+
+def literal(text: object) -> str:
+    """Users' text in a form that Matplotlib will not take for mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as a page of a journal, with up to two panels a row."""
+    rows, columns = math.ceil(count / 2), min(count, 2)
+    figure = Figure(figsize=(7, 0.4 + 2.4 * rows), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="y", color="#e2e5ea", linewidth=0.6)
+        axes.set_axisbelow(True)
+        axes.tick_params(labelsize=8)
+        axes.yaxis.get_offset_text().set_fontsize(8)
+    return figure, panels
+
+
+def add_legend(figure: Figure, lines: Mapping[str, Any], title: str | None = None) -> None:
+    """A legend below the panels."""
+    longest = max(map(len, lines))
+    figure.legend(
+        list(lines.values()),
+        # Matplotlib leaves out a label that starts with an underscore.
+        [f" {literal(label)}" for label in lines],
+        loc="outside lower center",
+        ncols=max(1, min(len(lines), 95 // (longest + 10))),
+        title=title,
+        title_fontsize=8,
+        fontsize=8,
+        frameon=False,
+    )
+
+
+def _gaps(trials: Any) -> Figure:
+    panels, seeds, drawn = gaps.panels(trials), gaps.seed_count(trials), dict[str, Any]()
+    figure, all_axes = panel_grid(len(panels))
+    for axes, panel in zip(all_axes, panels, strict=True):
+        for number, line in enumerate(panel.lines):
+            (drawn[line.rule],) = axes.plot(
+                line.trials,
+                line.median,
+                color=line.colour,
+                linewidth=1.3,
+                marker=MARKERS[number % len(MARKERS)],
+                markersize=3,
+                markevery=math.ceil(len(line.trials) / 25),
+            )
+            if seeds > 1:
+                axes.fill_between(line.trials, line.low, line.high, fc=line.colour, alpha=0.16)
+        low, high = panel.decades
+        axes.set(yscale="log", ylim=(10.0**low / 1.2, 1.2 * 10.0**high))
+        axes.set_title(panel.title, loc="left", fontsize=9.5)
+        axes.set_xlabel("Trial", fontsize=8.5)
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5], min_n_ticks=1))
+        axes.yaxis.set_major_locator(LogLocator(numticks=8))
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(
+            FuncFormatter(lambda value, _: gaps.power_as_percent(math.log10(value)))
+        )
+    bands = f"Medians of {seeds} seeds. Bands hold the middle 80%." if seeds > 1 else None
+    add_legend(figure, drawn, bands)
+    return figure
+
+
+def _map(
+    network: Network, plan: maps.Plan, layer: maps.Layer, summary: Mapping[str, Any]
+) -> Figure:
+    side, margin, legend = 4.8, 0.25, 1.7
+    width, height = (side * extent + 2 * margin for extent in plan.size)
+    width, height = max(width, 3.0), max(height, 2.4)
+    wide, tall = width / (width + legend), height / (height + 0.25)
+    figure = Figure(figsize=(width / wide, height / tall))
+    axes = figure.add_axes((0, 1 - tall, wide, tall))
+    reach = np.array([width, height]) / side / 2
+    low, high = np.array(plan.size) / 2 - reach, np.array(plan.size) / 2 + reach
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    axes.set_axis_off()
+
+    thickness = 0.7 * plan.weight
+    widths = np.array([band.width for band in layer.bands])[layer.band_of]
+    ends = np.stack([plan.points[network.tail], plan.points[network.head]], axis=1)
+    along = ends[:, 1] - ends[:, 0]
+    right = along[:, ::-1] * [1, -1] / np.hypot(*along.T).clip(1e-300)[:, None]
+    aside = (widths / 2 + 0.6 + 8 * plan.lanes) * thickness / (72 * side)
+    ends += (right * aside[:, None])[:, None]
+    placed = np.isfinite(ends).all(axis=(1, 2))
+    for number, band in enumerate(layer.bands):
+        own = list(ends[placed & (layer.band_of == number)])
+        lines = LineCollection(own, colors=band.colour, linewidths=band.width * thickness)
+        lines.set_zorder(1 + band.strength)
+        axes.add_collection(lines, autolim=False)
+    if len(network.nodes) <= 60:
+        _name_nodes(axes, network, plan)
+
+    bands = layer.bands[::-1]
+    figure.legend(
+        [Line2D([], [], color=band.colour, linewidth=0.7 * band.width) for band in bands],
+        [band.label for band in bands],
+        title=f"{layer.title}\n({layer.unit})".replace(", ", ",\n"),
+        loc="center left",
+        bbox_to_anchor=(wide, 0.5),
+        alignment="left",
+        title_fontsize=8.5,
+        fontsize=8,
+        frameon=False,
+    )
+    note = f"Each direction is drawn on its right-hand side. {plan.note}"
+    figure.text(0.02, 0.01, note, fontsize=6.5, color="#616b7a", va="bottom", wrap=True)
+    if summary.get("status") == "not_converged":
+        figure.text(0.02, 0.98, "NOT CONVERGED", color="#b3261e", weight="bold", va="top")
+    return figure
+
+
+def _name_nodes(axes: Axes, network: Network, plan: maps.Plan) -> None:
+    box = {"boxstyle": "round,pad=0.3,rounding_size=0.7", "fc": "w", "ec": "#aab1bc", "lw": 0.5}
+    for name, (x, y) in zip(network.nodes, plan.points, strict=True):
+        if np.isfinite(x + y):
+            label = literal(f"{name!s:^3.14}")
+            axes.text(x, y, label, size=6, ha="center", va="center", bbox=box, clip_on=True)
