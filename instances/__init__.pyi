@@ -1,13 +1,14 @@
 from .document import parse_overrides as parse_overrides
-from .generators import city as city
-from .generators import random_instance as random_instance
-from .link_tables import read_counts as read_counts
-from .link_tables import read_tollable as read_tollable
-from .link_tables import read_tolls as read_tolls
-from .load import bundled_names as bundled_names
-from .load import load_instance as load_instance
-from .objects import read_network as read_network
-from .objects import read_trips as read_trips
-from .objects import to_networkx as to_networkx
-from .writers import write_atomic as write_atomic
-from .writers import write_table as write_table
+from .generators import city as city, random_instance as random_instance
+from .link_tables import (
+    read_counts as read_counts,
+    read_tollable as read_tollable,
+    read_tolls as read_tolls,
+)
+from .load import bundled_names as bundled_names, load_instance as load_instance
+from .objects import (
+    read_network as read_network,
+    read_trips as read_trips,
+    to_networkx as to_networkx,
+)
+from .writers import write_atomic as write_atomic, write_table as write_table

@@ -15,6 +15,8 @@ MAX_CITY_SIDE = 1_000
 MAX_CITY_PAIRS = 50_000_000
 
 _BLOCK_KM = 0.8
+_FAR_TRIPS = 0.02
+"""The trips that go anywhere, for each that goes by gravity. They spread routes over the city."""
 _SPEED = np.array([30.0, 50.0, 90.0])
 _LEAST_CAPACITY = np.array([500.0, 1200.0, 3600.0])
 """Of streets, arterials and freeways, in km/h and vehicles an hour."""
@@ -58,7 +60,7 @@ def random_instance(seed: int, *, nodes: int = 9, classes: int = 2) -> Instance:
 
 
 def city(
-    side: int = 30, *, zones: int | None = None, destinations: int = 200, seed: int = 0
+    side: int = 30, *, zones: int | None = None, destinations: int = 150, seed: int = 0
 ) -> Instance:
     """A grid city with streets, arterials and freeways, centroids, and gravity trips.
 
@@ -66,9 +68,10 @@ def city(
     since a grid has so many routes that at the paper's θ = 1 expected costs fall below zero.
 
     Args:
-        side: The junctions along one edge. There are about 4 side² links.
+        side: The junctions along one edge. There are about 4 side² links. At 100 the efficient
+            routes have 5 million (origin, link) pairs, and they grow with about side³.
         zones: By default one for every nine junctions.
-        destinations: How many trips' ends are drawn for each origin.
+        destinations: How many near ones, and how many far ones, are drawn for each origin.
     """
     zones = max(2, side * side // 9) if zones is None else zones
     if side < 3 or not 2 <= zones <= side * side or destinations < 1:
@@ -130,11 +133,13 @@ def _gravity(points: Floats, draws: int, random: np.random.Generator) -> tuple[I
     origins, ends, volumes = [], [], []
     for zone, point in enumerate(points):
         pull = jobs * np.exp(-np.abs(points - point).sum(axis=1) / 7)
-        pull[zone] = 0
-        drawn = random.multinomial(draws, pull / pull.sum())
-        ends.append(np.flatnonzero(drawn))
+        anywhere = np.ones(len(points))
+        pull[zone] = anywhere[zone] = 0
+        near, far = (random.multinomial(draws, p / p.sum()) for p in (pull, anywhere))
+        trips = homes[zone] * (near + _FAR_TRIPS * far)
+        ends.append(np.flatnonzero(trips))
         origins.append(np.full(len(ends[-1]), zone))
-        volumes.append(homes[zone] * drawn[ends[-1]])
+        volumes.append(trips[ends[-1]])
     return np.concatenate(origins), np.concatenate(ends), np.concatenate(volumes)
 
 

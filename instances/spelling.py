@@ -13,7 +13,7 @@ MISSING = {"", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "null",
 """What stands in a cell that has no value."""
 
 _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-_PLAIN_NUMBERS = re.compile(r"(?:[1-9][0-9]{0,17},)*+")
+_PLAIN_NUMBERS = re.compile(r"(?:(?:0|[1-9][0-9]{0,17}),)*+")
 _NO_DECIMALS = re.compile(r"[.,](?:00?|0{4,})$")
 _EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*")

@@ -103,9 +103,9 @@ def _long(table: Table, reading: Reading) -> Trips:
 def is_square(table: Table) -> bool:
     """Whether the titles of the columns are zones."""
     titles = [title for title in table.header[1:] if key(title) not in TOTALS]
-    zones = set(map(spelling.loose, set(table.columns[0])))
     if all(map(spelling.readings, titles)):
         return bool(titles)
+    zones = set(map(spelling.loose, set(table.columns[0][: 2 * len(titles)])))
     return 2 * sum(spelling.loose(title) in zones for title in titles) > len(titles)
 
 
