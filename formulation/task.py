@@ -35,12 +35,14 @@ class Task:
 
     Attributes:
         start: Class link flows to start from. A formulation is always given some.
+        start_tolls: Tolls on the chosen links to start from.
     """
 
     problem: Problem
     tolls: Floats | None = None
     tollable: Tollable | None = None
     start: Floats | None = None
+    start_tolls: Floats | None = None
 
     def __post_init__(self) -> None:
         instance = self.problem.instance
@@ -65,18 +67,24 @@ class Task:
     def tolls_at(self, flows: Floats) -> Floats:
         """The tolls charged at these flows: the given ones, or eq. 14.
 
-        On chosen links they are where a search starts: about a fifth of eq. 14, and uneven, so that
-        the symmetry of a network cannot hold the search on a saddle.
+        On chosen links they are where a search starts. By default that is about a fifth of eq. 14,
+        and uneven, so that the symmetry of a network cannot hold the search on a saddle.
         """
         if self.tolls is not None:
             return self.tolls
         marginal = self.problem.instance.marginal_tolls(flows)
         if self.tollable is None:
             return marginal
-        at, tolls = self.tollable.positions(self.problem.instance.network), np.zeros_like(marginal)
-        part = np.random.default_rng(0).uniform(0.1, 0.3, len(marginal))
-        tolls[at] = (part * marginal)[at].clip(self.tollable.lower, self.tollable.upper)
-        return tolls
+        uneven = marginal * np.random.default_rng(0).uniform(0.1, 0.3, len(marginal))
+        return self.allowed(uneven if self.start_tolls is None else self.start_tolls)
+
+    def allowed(self, tolls: Floats) -> Floats:
+        """The nearest tolls that are on the chosen links and within their bounds."""
+        if self.tollable is None:
+            return tolls
+        at, nearest = self.tollable.positions(self.problem.instance.network), np.zeros(len(tolls))
+        nearest[at] = tolls[at].clip(self.tollable.lower, self.tollable.upper)
+        return nearest
 
     def costs_at(self, flows: Floats) -> Floats:
         """The class link costs at these flows."""

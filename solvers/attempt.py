@@ -7,6 +7,7 @@ from typing import Any
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError
 from pigou.formulation.problem import Problem
+from pigou.formulation.task import Task
 from pigou.solvers.certificate import TOLERANCE
 
 
@@ -66,3 +67,7 @@ class Attempt:
     flows: Floats
     tolls: Floats
     work: Work
+
+    def continued(self, task: Task) -> Task:
+        """The task again, starting from here."""
+        return replace(task, problem=self.problem, start=self.flows, start_tolls=self.tolls)

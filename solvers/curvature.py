@@ -22,8 +22,8 @@ log = logging.getLogger(__name__)
 
 MAX_STEPS = 600
 MANY_LINKS = 5_000
-"""Past this the eigenvalue is found to within ``COARSE`` of itself, instead of to ``FINE``."""
-FINE, COARSE = 1e-5, 3e-2
+"""Past this the eigenvalue's error bound need only reach ``COARSE``, instead of ``FINE``."""
+FINE, COARSE = 1e-5, 3e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def least_curvature(loader: Loader, loading: Loading, flows: Floats) -> Curvatur
     for k in range(MAX_STEPS):
         change = loader.derivative(loading, supply.payers @ vector)
         image = -(supply.payers.T @ change)
-        square, length = np.vdot(vector, image), np.vdot(vector, vector)
+        square, length = float(np.vdot(vector, image)), float(np.vdot(vector, vector))
         stretch = max(stretch, square / length if length else 0.0)
         if square <= 1e-14 * stretch * length or square <= 1e-24 * (k > 0):
             error = 0.0  # Nothing is left that moves any flow.
@@ -61,7 +61,7 @@ def least_curvature(loader: Loader, loading: Loading, flows: Floats) -> Curvatur
         if k:
             error = norm * abs(weights[-1])
             log.info("Certificate: the curvature is %.4f ± %.1e", least, error)
-            allowed = FINE if links <= MANY_LINKS else COARSE * abs(least)
+            allowed = min(FINE if links <= MANY_LINKS else COARSE, abs(least) / 2)
             # So many steps shrink all else against a negative eigenvalue by a factor of e⁶.
             if error <= allowed and (least < 0 or k >= 3 * np.sqrt(abs(greatest)) + 3):
                 break

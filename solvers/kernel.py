@@ -3,6 +3,8 @@
 Each loop serves one class on one block of bushes. An arc's *share* is the part of the flow into its
 head that comes by it. With S_j the expected cost from the origin to node j, the arc i→j of cost c
 has the share exp(−θ (S_i + c − S_j)).
+
+Indices are unsigned, which spares the compiled code a test for negative ones at every step.
 """
 
 import numpy as np
@@ -92,7 +94,8 @@ def respond(
             continue
         nodes = head[arc_start[b + 1] - 1] + 1
         dearer, through, more = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes)
-        for arc in range(np.uint64(arc_start[b]), np.uint64(arc_start[b + 1])):
+        for ahead in range(arc_start[b], arc_start[b + 1]):
+            arc = np.uint64(ahead)
             dearer[head[arc]] += share[arc] * (dearer[tail[arc]] + cost_change[link[arc]])
         for pair in range(pair_start[b], pair_start[b + 1]):
             through[end[pair]] = trips[pair]

@@ -143,7 +143,8 @@ class Newton:
                 "makes elastic demand explode: raise choice.theta, or set demand.pivot = true."
             )
         shift, wanted = 0.0 if warm else 1.0, max(tolerance / 10, 1e-14)
-        point, sharper = self._climb(point, wanted, shift, PATIENCE), []
+        point = self._climb(point, wanted, shift, PATIENCE)
+        sharper: list[float] = []
         while not point.size <= ROUGHLY and len(sharper) < MAX_SOFTENINGS:
             sharper.append(point.loading.sharpness)
             point = self._climb(

@@ -98,6 +98,8 @@ def solve_built(model: Model, settings: Settings) -> Attempt:
     reader, ipopt = _Reader(model), Ipopt(model, settings.ipopt, settings.ipopt_options)
     if hasattr(model, "mean_value"):
         _settle_mean_values(model, ipopt.solve, reader, settings)
+    elif hasattr(model, "toll"):
+        _advance_tolls(model, ipopt.solve)
     else:
         ipopt.solve()
     variables = sum(not variable.fixed for variable in model.component_data_objects(Var))
@@ -129,6 +131,32 @@ def _settle_mean_values(
         )
 
 
+def _advance_tolls(model: Model, solve: Callable[[], None]) -> None:
+    """Solve with each toll kept near its last value, until that holds none of them back.
+
+    Welfare is flat where a toll has emptied its link. Left free, IPOPT may leap there and stay.
+    """
+    layout, bounds = model.layout, {a: toll.bounds for a, toll in model.toll.items()}
+    reach = np.vdot(layout.flows, np.abs(layout.costs)) / (layout.flows.sum() or 1) / 4 or 1.0
+    try:
+        for _ in range(MAX_ROUNDS):
+            before = {a: toll.value for a, toll in model.toll.items()}
+            for a, (lower, upper) in bounds.items():
+                lower, upper = (
+                    -np.inf if lower is None else lower,
+                    np.inf if upper is None else upper,
+                )
+                centre = np.clip(before[a], lower, upper)
+                model.toll[a].bounds = max(lower, centre - reach), min(upper, centre + reach)
+            solve()
+            if all(abs(model.toll[a].value - before[a]) < 0.99 * reach for a in bounds):
+                break
+            reach *= 1.2
+    finally:
+        for a, own in bounds.items():
+            model.toll[a].bounds = own
+
+
 class _Reader:
     """Flows and tolls from a solved model."""
 
@@ -150,7 +178,7 @@ class _Reader:
             flows = self._loader.load(self._array(model.cost)).flows
         if self._task.tollable is None:
             return flows, self._task.tolls_at(flows)
-        tolls = self._task.tolls_at(0 * flows)
+        tolls = self._task.allowed(np.zeros(flows.shape[1]))
         for a, toll in model.toll.items():
             tolls[layout.links[a]] = toll.value
         return flows, tolls

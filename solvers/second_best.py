@@ -51,6 +51,8 @@ def best_tolls(task: Task, loader: Loader, tolerance: float) -> tuple[Floats, Fl
         gradient = welfare_gradient(loader, loading, tolls, 1e-8)[at]
         return Trial(tolls, flows, loading, welfare, gradient)
 
+    latest, total, iterations = attempt(task.tolls_at(task.start), task.start), 0.0, 0
+
     def loss(scaled: Floats) -> tuple[float, Floats]:
         nonlocal latest, total
         tolls = np.zeros(instance.network.size)
@@ -62,7 +64,6 @@ def best_tolls(task: Task, loader: Loader, tolerance: float) -> tuple[Floats, Fl
         log.info("Second best: welfare has risen by %.6g", total)
         return -total, -unit * latest.gradient
 
-    latest, total, iterations = attempt(task.tolls_at(task.start), task.start), 0.0, 0
     for _ in range(RESTARTS):
         unit = 1 / np.sqrt(_stiffness(loader, latest.loading)[at])
         enough = 0.1 * GRADIENT_TOLERANCE * flow_size(latest.loading, at) / np.sqrt(len(at))

@@ -1,27 +1,24 @@
-"""Answering a task: run a method, have it judged, and step off any saddle."""
+"""Answering a task: run a method, have it judged, and go on from any false summit."""
 
 import logging
 from dataclasses import replace
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats, relative_gap
+from pigou.formulation.arrays import relative_gap
 from pigou.formulation.errors import InputError, SolverError
 from pigou.formulation.task import Goal, Task
-from pigou.solvers import methods
-from pigou.solvers.attempt import Attempt, Settings, Work
+from pigou.solvers import escapes, methods
+from pigou.solvers.attempt import Settings, Work
 from pigou.solvers.judge import judge
-from pigou.solvers.loading import loader_for
-from pigou.solvers.newton import Newton
 from pigou.solvers.road import Road
 from pigou.solvers.solution import NotConvergedError, Solution
-from pigou.solvers.supply import supply_for
 
 log = logging.getLogger(__name__)
 
-MAX_SADDLES = 20
-NEARLY = 1e-5
-"""The residual from which an answer by IPOPT may be finished by Newton steps."""
+MAX_ESCAPES = 20
+NEARLY = 1e-4
+"""The error from which an answer by IPOPT may be finished by Newton."""
 DISTINCT = 1e-5
 """The relative distance in flows or tolls from which two optima count as different."""
 
@@ -38,11 +35,10 @@ def solve(
     try:
         solution = _certified(task, chosen, settings)
     except SolverError as error:
-        newton_instead = method == "auto" and chosen in ("eq15", "mpec")
-        if not newton_instead:
+        if method != "auto" or chosen not in ("eq15", "mpec") or settings.ipopt_options:
             raise
         solution = _certified(task, methods.NEWTON, settings)
-        solution = replace(solution, notes=(f"newton ran because {error}", *solution.notes))
+        solution = replace(solution, notes=(f"{error} So newton ran.", *solution.notes))
     return with_baseline(solution, settings, untolled)
 
 
@@ -57,55 +53,59 @@ def with_baseline(
 
 
 def _certified(task: Task, method: str, settings: Settings) -> Solution:
-    notes, work = [], Work()
-    may_polish = method != methods.NEWTON and task.problem.instance.choice.stochastic
-    for _ in range(MAX_SADDLES):
-        attempt = methods.attempt(method, task, settings)
-        task, work = replace(task, problem=attempt.problem), work.then(attempt.work)
-        solution = judge(task, attempt.flows, attempt.tolls, settings.tolerance)
-        if not methods.exact(method):
-            doubted = replace(solution.certificate, exact=False)
-            solution = replace(solution, status="stationary", certificate=doubted)
-            return replace(solution, method=method, work=work)
-        if may_polish and solution.status == "not_converged" and solution.residual < NEARLY:
-            notes.append(f"Newton finished from IPOPT's residual of {solution.residual:.1e}.")
-            solution = judge(task, *_polished(task, attempt, settings), settings.tolerance)
-        if solution.certificate.escape is None:
+    """Run the method until the judge accepts its answer and no escape from it is found."""
+    notes: list[str] = []
+    work = Work()
+    for _ in range(MAX_ESCAPES):
+        solution = _judged(task, method, settings)
+        work, notes = work.then(solution.work), [*notes, *solution.notes]
+        task = replace(task, problem=solution.problem)
+        if (found := escapes.escape(task, solution, settings)) is None:
             break
-        notes.append(f"Stepped off a saddle with a curvature of {solution.curvature:.3g}.")
-        task = replace(task, start=_step_off(solution))
+        task, notes = found.task, [*notes, found.note]
 
     solution = replace(solution, method=method, work=work, notes=tuple(notes))
-    on_saddle = solution.certificate.escape is not None
-    stopped_short = task.goal is Goal.SECOND_BEST and solution.status != "optimal"
-    if solution.status == "not_converged" or on_saddle or stopped_short:
+    if found or _fell_short(solution):
         failed = replace(solution, status="not_converged")
-        raise NotConvergedError(f"{method} did not converge. {failed.verdict}", failed)
+        raise NotConvergedError(
+            f"{method} did not converge. {found.note if found else failed.verdict}", failed
+        )
     return solution
 
 
-def _polished(task: Task, attempt: Attempt, settings: Settings) -> tuple[Floats, Floats]:
-    """The flows and tolls after Newton has removed the last digits of error."""
-    given = None if task.goal is Goal.OPTIMUM else attempt.tolls
-    newton = Newton(loader_for(task.problem), supply_for(task.problem.instance, given))
-    flows, _ = newton.polish(attempt.flows, settings.tolerance / 10)
-    return flows, task.tolls_at(flows) if given is None else given
+def _fell_short(solution: Solution) -> bool:
+    if solution.goal is Goal.SECOND_BEST:
+        return solution.status != "optimal"
+    return solution.status == "not_converged"
 
 
-def _step_off(saddle: Solution) -> Floats:
-    """Flows with more welfare than a saddle, found along its eigenvector.
-
-    They are then settled by Newton, whose every step climbs, so that no method can slide back.
-    """
-    supply, escape = supply_for(saddle.instance, None), saddle.certificate.escape
-    assert escape is not None
-    newton, prices = Newton(loader_for(saddle.problem), supply), supply.prices(saddle.class_flows)
-    # The eigenvector has a norm of 1 in the loading's metric, where a step s is worth about s².
-    lengths = np.sqrt(saddle.revenue) * 2.0 ** -np.arange(16)
-    with np.errstate(all="ignore"):
-        tried = (newton.at(prices + length * escape) for length in (*lengths, *-lengths))
-        best = max(tried, key=lambda point: np.nan_to_num(point.objective, nan=-np.inf))
-    return newton.solve_from(best.prices, 1e-6)[0]
+def _judged(task: Task, method: str, settings: Settings) -> Solution:
+    """One run of the method. Where IPOPT needs Newton's help, a note says so."""
+    notes = []
+    may_help = (
+        method != methods.NEWTON
+        and methods.exact(method)
+        and task.problem.instance.choice.stochastic
+        and not settings.ipopt_options
+    )
+    try:
+        attempt = methods.attempt(method, task, settings)
+    except SolverError as error:
+        if not may_help:
+            raise
+        notes.append(f"{error} It was started again from Newton's answer.")
+        rough = methods.attempt(methods.NEWTON, task, settings)
+        attempt = methods.attempt(method, rough.continued(task), settings)
+    solution = judge(attempt.continued(task), attempt.flows, attempt.tolls, settings.tolerance)
+    error_left = max(solution.residual, solution.certificate.projected_gradient or 0)
+    if not methods.exact(method):
+        doubted = replace(solution.certificate, exact=False)
+        solution = replace(solution, status="stationary", certificate=doubted)
+    elif may_help and _fell_short(solution) and error_left < NEARLY:
+        notes.append(f"IPOPT stopped {error_left:.1e} from the answer, and Newton finished.")
+        finished = methods.attempt(methods.NEWTON, attempt.continued(task), settings)
+        solution = judge(task, finished.flows, finished.tolls, settings.tolerance)
+    return replace(solution, work=attempt.work, notes=tuple(notes))
 
 
 def multistart(
@@ -120,14 +120,8 @@ def multistart(
     found, generator, failures = [first], np.random.default_rng(seed), []
     for number in range(2, starts + 1):
         log.info("Start %d of %d: %d distinct optima so far", number, starts, len(found))
-        start = first.class_flows * generator.lognormal(0, 1, first.class_flows.shape)
-        cars = first.instance.pce @ start
-        start *= np.divide(
-            first.instance.pce @ first.class_flows, cars, where=cars > 0, out=0 * cars
-        )
-        start *= generator.uniform(0.5, 1.5, len(cars))
         try:
-            other = solve(replace(task, start=start), method, settings, first.untolled)
+            other = solve(_random_start(task, first, generator), method, settings, first.untolled)
         except SolverError as error:
             failures.append(f"Start {number} failed: {error}")
             continue
@@ -135,6 +129,17 @@ def multistart(
             found.append(other)
     found.sort(key=lambda solution: -solution.welfare)
     return [replace(solution, notes=(*solution.notes, *failures)) for solution in found]
+
+
+def _random_start(task: Task, known: Solution, generator: np.random.Generator) -> Task:
+    """Random tolls on chosen links. For the optimum, the known total flows with a random class mix,
+    since it is by how they sort the classes that optima differ."""
+    instance, flows = known.instance, known.class_flows
+    if task.tollable:
+        tolls = instance.marginal_tolls(flows) * generator.uniform(0, 1.5, flows.shape[1])
+        return replace(task, start=flows, start_tolls=tolls)
+    mix = instance.class_mix[:, None] * generator.lognormal(0, 2, flows.shape)
+    return replace(task, start=mix * (instance.pce @ flows) / (instance.pce @ mix))
 
 
 def _distance(first: Solution, second: Solution) -> float:

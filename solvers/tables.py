@@ -56,7 +56,8 @@ def links(solution: "Solution") -> Any:
     """The columns of ``links.csv``. The slices of a lognormal class also get their sum."""
     import pandas as pd
 
-    network, by_class = solution.instance.network, {}
+    network = solution.instance.network
+    by_class: dict[str, Any] = {}
     for travellers, flow in zip(solution.instance.classes, solution.class_flows, strict=True):
         for name in filter(None, (travellers.group, travellers.name)):
             by_class[f"flow_{name}"] = by_class.get(f"flow_{name}", 0) + flow

@@ -144,13 +144,9 @@ def verify(
     instance = task.problem.instance
     if reason := own_values_of_time(instance):
         raise UnsupportedError(f"tolls cannot be verified here: {reason}.")
-    if task.tollable is not None:
-        lower, upper = np.zeros((2, instance.network.size))
-        at = task.tollable.positions(instance.network)
-        lower[at], upper[at] = task.tollable.lower, task.tollable.upper
-        if len(beyond := np.flatnonzero(np.abs(tolls - tolls.clip(lower, upper)) > 1e-9)):
-            links = some(map(instance.network.describe, beyond), 4)
-            raise InputError(f"the tolls are beyond what is tollable on {links}")
+    if len(beyond := np.flatnonzero(np.abs(tolls - task.allowed(tolls)) > 1e-9)):
+        links = some(map(instance.network.describe, beyond), 4)
+        raise InputError(f"the tolls are beyond what is tollable on {links}")
     optimum = solve(task, method, settings)
     given = Road(optimum.problem, settings, optimum.class_flows).equilibrium(tolls)
     given = replace(given, untolled=optimum.untolled)

@@ -22,7 +22,9 @@ BACKENDS: dict[str, type[Backend]] = {
 
 OPTIONS = {
     "tol": 1e-12,
+    "compl_inf_tol": 1e-11,
     "acceptable_tol": 1e-9,
+    "acceptable_compl_inf_tol": 1e-8,
     "acceptable_iter": 4,
     "max_iter": 1000,
     "mu_init": 1e-3,

@@ -18,6 +18,7 @@ from pigou.formulation.tollable import Tollable
 from pigou.solvers import methods
 from pigou.solvers.attempt import Settings
 from pigou.solvers.prepare import prepare
+from pigou.solvers.solution import Solution
 
 InstanceLike: TypeAlias = Instance | Problem | str | PathLike[str]
 """An instance, a prepared problem, or what ``load_instance`` takes."""
@@ -52,7 +53,8 @@ def as_task(
     if method != "auto":
         methods.require_sound(method, instance, goal)
     problem = as_problem(given if isinstance(given, Problem) else instance, settings, method)
-    start = getattr(start, "class_flows", start)
+    if isinstance(start, Solution):
+        return Task(problem, tolls, tollable, start.class_flows, start.tolls)
     return Task(problem, tolls, tollable, None if start is None else _numbers(start, "flows"))
 
 

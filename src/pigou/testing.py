@@ -1,1 +1,114 @@
-"""Assertions for regression tests."""
+"""Assertions for your own regression tests. A failure names the links that are most wrong.
+
+They judge a solution's flows and tolls afresh, and do not trust the certificate that it carries.
+"""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pigou import instances
+from pigou.formulation.arrays import Floats, relative_gap
+from pigou.formulation.network import Network
+from pigou.formulation.task import Task
+from pigou.solvers.adjoint import welfare_gradient
+from pigou.solvers.certificate import TOLERANCE
+from pigou.solvers.judge import judge
+from pigou.solvers.loading import Loading, loader_for
+from pigou.solvers.road import Road
+from pigou.solvers.solution import Solution
+
+__all__ = ["assert_equilibrium", "assert_matches", "assert_optimal"]
+__tracebackhide__ = True
+
+
+def assert_equilibrium(solution: Solution, residual: float = TOLERANCE) -> None:
+    """Travellers would choose these flows under these tolls."""
+    problem, flows, tolls = solution.problem, solution.class_flows, solution.tolls
+    judged = judge(Task(problem, tolls), flows, tolls, residual)
+    if judged.status == "equilibrium":
+        return
+    if solution.instance.choice.stochastic:
+        chosen = _loading(solution).flows
+    else:
+        flows, chosen = solution.flows, Road(problem).equilibrium(tolls).flows
+    raise AssertionError(
+        _with_worst(judged.verdict, solution.instance.network, "flow", flows, chosen)
+    )
+
+
+def assert_optimal(solution: Solution, residual: float = TOLERANCE) -> None:
+    """This is a certified local optimum or better, on all links or on its tollable ones."""
+    assert_equilibrium(solution, residual)
+    instance, flows, tolls = solution.instance, solution.class_flows, solution.tolls
+    judged = judge(Task(solution.problem, tollable=solution.tollable), flows, tolls, residual)
+    if judged.status == "optimal":
+        return
+    network, escape = instance.network, judged.certificate.escape
+    if solution.tollable:
+        at, gradient = solution.tollable.positions(network), np.zeros(network.size)
+        slope = welfare_gradient(loader_for(solution.problem), _loading(solution), tolls)[at]
+        room = np.where(
+            slope > 0, solution.tollable.upper - tolls[at], tolls[at] - solution.tollable.lower
+        )
+        gradient[at] = slope * (room > 1e-9)
+        message = _with_worst(judged.verdict, network, "dW/dτ", gradient, 0 * gradient)
+    elif escape is not None:
+        steepest = ", ".join(map(network.describe, np.argsort(-np.abs(escape[1]))[:5]))
+        message = f"{judged.verdict}\nThe way off it moves most the tolls of {steepest}."
+    else:
+        message = _with_worst(
+            judged.verdict, network, "toll", tolls, instance.marginal_tolls(flows)
+        )
+    raise AssertionError(message)
+
+
+def assert_matches(solution: Solution, stored: Any, tolerance: float = 1e-6) -> None:
+    """The tolls and flows are within a relative 2-norm of stored ones.
+
+    ``stored`` is another solution, a result folder, or a table with the columns ``toll`` and
+    ``flow`` for every link. Flows are compared by class if it has ``flow_<class>`` and choice is
+    stochastic. Under deterministic choice only the total is unique.
+    """
+    instance, network = solution.instance, solution.instance.network
+    if isinstance(stored, Solution):
+        stored = stored.links()
+    elif isinstance(stored, str | PathLike) and Path(stored).is_dir():
+        stored = Path(stored, "links.csv")
+    counts = instances.read_counts(stored, network, instance.classes)
+    flows = solution.flows, counts.total
+    if counts.by_class is not None and instance.choice.stochastic:
+        flows = solution.class_flows, counts.by_class
+    compared = {"toll": (solution.tolls, instances.read_tolls(stored, network)), "flow": flows}
+    failures = [
+        _with_worst(
+            f"The {what}s are {gap:.1e} off, and {tolerance:g} is allowed.", network, what, *both
+        )
+        for what, both in compared.items()
+        if not (gap := relative_gap(*both)) <= tolerance
+    ]
+    if failures:
+        raise AssertionError("\n".join(failures))
+
+
+def _loading(solution: Solution) -> Loading:
+    costs = solution.instance.link_costs(solution.times, solution.tolls)
+    return loader_for(solution.problem).load(costs)
+
+
+def _with_worst(headline: str, network: Network, what: str, found: Floats, due: Floats) -> str:
+    """A headline, then the five links where values, or values by class, differ most."""
+
+    def spelled(values: Floats) -> str:
+        return " + ".join(f"{value:.8g}" for value in values)
+
+    found, due = np.atleast_2d(found, due)
+    errors = np.nan_to_num(np.linalg.norm(found - due, axis=0), nan=np.inf)
+    lines = (
+        f"  {network.describe(a)}: {what} {spelled(found[:, a])}, expected {spelled(due[:, a])}"
+        for a in np.argsort(-errors, kind="stable")[:5]
+        if errors[a] > 0
+    )
+    return "\n".join([headline, *lines])

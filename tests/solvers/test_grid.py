@@ -1,0 +1,163 @@
+"""Every variant by every method: they agree, and their derivatives match finite differences."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from variants import STOCHASTIC, variant
+
+import pigou
+from pigou.formulation.arrays import relative_gap
+from pigou.solvers.adjoint import welfare_gradient
+from pigou.solvers.loading import loader_for
+from pigou.solvers.supply import supply_for
+from pigou.testing import assert_matches, assert_optimal
+
+every_variant = pytest.mark.parametrize("name", STOCHASTIC)
+
+
+@cache
+def optimum(name):
+    return pigou.solve(variant(name), method="newton", residual=1e-11)
+
+
+def some_tolls(name):
+    tolls = optimum(name).tolls
+    return np.random.default_rng(1).uniform(0, 2, len(tolls)) * (tolls + 0.05)
+
+
+def central(function, step=1e-5):
+    return (function(step) - function(-step)) / (2 * step)
+
+
+@every_variant
+@pytest.mark.parametrize("method", ["eq15", "welfare"])
+def test_formulations_of_the_optimum_agree_with_newton(name, method):
+    solution = pigou.solve(optimum(name).problem, method=method)
+    assert not solution.notes, "IPOPT must get there by itself"
+    assert_optimal(solution)
+    assert_matches(solution, optimum(name))
+    assert solution.welfare_gain > 0
+
+
+@every_variant
+@pytest.mark.parametrize("method", ["eq11", "fisk"])
+def test_formulations_of_the_equilibrium_agree_with_newton(name, method):
+    problem, tolls = optimum(name).problem, some_tolls(name)
+    solution = pigou.solve(problem, method=method, tolls=tolls)
+    assert (solution.status, solution.notes) == ("equilibrium", ())
+    assert_matches(solution, pigou.solve(problem, method="newton", tolls=tolls))
+    assert solution.welfare < optimum(name).welfare <= optimum(name).ceiling + 1e-9
+
+
+@every_variant
+def test_mpec_agrees_with_the_adjoint_method(name):
+    best = optimum(name)
+    links = best.instance.network.link_ids[np.argsort(-best.tolls)[:3]]
+    by_ipopt, by_adjoint = (
+        pigou.solve(best.problem, method=method, tollable=links) for method in ("mpec", "newton")
+    )
+    assert_matches(by_ipopt, by_adjoint)
+    assert 0 < by_ipopt.welfare_gain < best.welfare_gain
+
+
+@every_variant
+@pytest.mark.parametrize("method", ["eq15", "welfare"])
+def test_the_objective_ends_at_the_welfare(name, method):
+    model = pigou.build_model(optimum(name).problem, method, start=optimum(name))
+    pigou.solve_model(model)
+    assert model.objective() == pytest.approx(optimum(name).welfare, rel=1e-8)
+
+
+@every_variant
+def test_derivatives_of_the_loading_and_the_prices(name):
+    best, random = optimum(name), np.random.default_rng(2)
+    loader, flows = loader_for(best.problem), best.class_flows + 1
+    costs = best.instance.link_costs(best.times, best.tolls)
+    change = random.standard_normal(costs.shape)
+    loading = loader.load(costs)
+    numeric = central(lambda h: loader.load(costs + h * change).flows)
+    assert relative_gap(loader.derivative(loading, change), numeric) < 1e-6
+    numeric = central(lambda h: loader.load(costs + h * change).surplus.sum())
+    assert -np.vdot(loading.flows, change) == pytest.approx(numeric, rel=1e-5)
+
+    for tolls in (None, best.tolls):
+        supply = supply_for(best.instance, tolls)
+        numeric = central(lambda h, s=supply: s.prices(flows + h * change), 1e-3)
+        assert relative_gap(supply.linearised(flows)(change), numeric) < 1e-6
+        numeric = central(lambda h, s=supply: s.road_cost(flows + h * change), 1e-3)
+        assert supply.paid(supply.prices(flows), change) == pytest.approx(numeric, rel=1e-6)
+
+
+@every_variant
+def test_the_adjoint_gradient(name):
+    problem, tolls = optimum(name).problem, some_tolls(name)
+    there = pigou.solve(problem, tolls=tolls, residual=1e-12)
+    loader = loader_for(problem)
+    loading = loader.load(there.instance.link_costs(there.times, tolls))
+    change = np.random.default_rng(3).standard_normal(len(tolls))
+    numeric = central(
+        lambda h: pigou.solve(problem, tolls=tolls + h * change, residual=1e-12).welfare, 1e-4
+    )
+    assert welfare_gradient(loader, loading, tolls) @ change == pytest.approx(numeric, rel=1e-5)
+
+
+@every_variant
+def test_the_curvature_is_the_least_eigenvalue_of_the_jacobian(name):
+    """Here the Jacobian is in the class flows, dense, and by finite differences.
+
+    The Jacobian in (x, y) has the same eigenvalues, and 1.
+    """
+    best = optimum(name)
+    loader, task = loader_for(best.problem), pigou.Task(best.problem)
+    flows = best.class_flows
+
+    def excess(flows):
+        return (flows - loader.load(task.costs_at(flows)).flows).ravel()
+
+    units = np.eye(flows.size).reshape(-1, *flows.shape)
+    columns = [
+        (excess(flows + 1e-4 * unit) - excess(np.maximum(flows - 1e-4 * unit, 0)))
+        / (1e-4 + min(1e-4, np.vdot(flows, unit)))
+        for unit in units
+    ]
+    eigenvalues = np.linalg.eigvals(np.array(columns))
+    assert best.curvature == pytest.approx(min(eigenvalues.real.min(), 1), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_eq15_and_welfare_agree_on_random_networks(seed):
+    instance = pigou.random_instance(seed, classes=1 + seed % 3)
+    assert_matches(pigou.solve(instance, method="eq15"), pigou.solve(instance, method="welfare"))
+
+
+@pytest.mark.parametrize("name", pigou.bundled_names())
+def test_eq15_and_welfare_agree_on_bundled_instances(name):
+    assert_matches(pigou.solve(name, method="eq15"), pigou.solve(name, method="welfare"))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["the paper's", "fixed demand", "linear demand", "pivot", "own trips", "much at once"],
+)
+def test_deterministic_choice_is_the_limit_of_logit(name):
+    instance = replace(variant(name), routes=pigou.AllRoutes())
+    sharp = replace(instance, choice=pigou.Logit(3000.0))
+    listed = replace(instance, choice=pigou.Deterministic())
+    generated = replace(listed, routes=None)
+    tolls = some_tolls(name)
+    flows = pigou.solve(listed, tolls=tolls).flows
+    assert relative_gap(pigou.solve(generated, tolls=tolls).flows, flows) < 1e-6
+    assert relative_gap(pigou.solve(sharp, tolls=tolls).flows, flows) < 2e-3
+
+
+def test_a_social_value_of_time_has_a_fixed_point_and_no_verdict():
+    instance = variant("social value of time")
+    solution = pigou.solve(instance)
+    assert (solution.status, solution.method) == ("stationary", "newton")
+    assert solution.curvature is solution.ceiling is None
+    values = np.array([0.4, instance.classes[1].value_of_time])
+    slope = instance.network.delay.slope(solution.flows)
+    assert solution.tolls == pytest.approx(values @ solution.class_flows * slope)
+    assert_matches(solution, pigou.solve(instance, method="fisk", tolls=solution.tolls))

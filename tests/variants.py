@@ -1,0 +1,124 @@
+"""The grid of variants. A new variant is one more row, and every solver is then tried on it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import pigou
+
+
+def _set(**fields):
+    return lambda instance: replace(instance, **fields)
+
+
+def _first_class(**fields):
+    return lambda i: replace(i, classes=[replace(i.classes[0], **fields), *i.classes[1:]])
+
+
+def _delay(make):
+    def change(instance):
+        network = instance.network
+        delay = make(network.free_flow_time, network.capacity)
+        return replace(instance, network=replace(network, delay=delay))
+
+    return change
+
+
+def _mixed(time, capacity):
+    kinds = [pigou.BPR, pigou.Conical, pigou.Akcelik]
+    parts = [np.arange(n, len(time), 3) for n in range(3)]
+    return pigou.Mixed(
+        [(at, k(time[at], capacity[at])) for at, k in zip(parts, kinds, strict=True)]
+    )
+
+
+def _odd_powers(time, capacity):
+    return pigou.BPR(
+        time, capacity, np.resize([0.5, 0.0, 0.3], len(time)), np.resize([1.5, 0, 1], len(time))
+    )
+
+
+def _own_trips(instance):
+    trips = instance.trips
+    own = pigou.Trips(trips.destination[:5], trips.origin[:5], trips.volume[:5])
+    trucks = pigou.UserClass("trucks", 0.8, pce=2.5, trips=own)
+    return replace(instance, classes=[*instance.classes, trucks])
+
+
+def _running_cost(instance):
+    lengths = np.random.default_rng(0).uniform(1, 9, instance.network.size)
+    instance = replace(instance, network=replace(instance.network, length=lengths))
+    return _first_class(cost_per_length=0.1)(instance)
+
+
+def _lognormal(instance):
+    return replace(
+        instance, classes=[*instance.classes[0].lognormal(0.4, 3), *instance.classes[1:]]
+    )
+
+
+def _given_routes(instance):
+    routes = pigou.prepare(replace(instance, routes=pigou.Shortest(2))).listed
+    ids = [instance.network.link_ids[list(routes.route(k))] for k in range(routes.size)]
+    return replace(instance, routes=pigou.GivenRoutes(ids))
+
+
+def _one_class(instance):
+    return replace(instance, classes=[pigou.UserClass("all", 0.2, pce=1.5)])
+
+
+def _together(*changes):
+    def change(instance):
+        for step in changes:
+            instance = step(instance)
+        return instance
+
+    return change
+
+
+DETERMINISTIC = _set(choice=pigou.Deterministic())
+
+STOCHASTIC = {
+    "the paper's": _set(),
+    "probit": _set(choice=pigou.Probit(draws=8, smoothing=0.3), routes=pigou.Shortest(3)),
+    "pcl": _set(choice=pigou.PairedCombinatorialLogit(), routes=pigou.Shortest(3)),
+    "path-size": _set(choice=pigou.PathSizeLogit()),
+    "theta by class": _first_class(theta=3.0),
+    "shortest routes": _set(routes=pigou.Shortest(2)),
+    "all routes": _set(routes=pigou.AllRoutes()),
+    "generated routes": _set(routes=pigou.Generated()),
+    "rebuilt routes": _set(routes=pigou.Efficient(rebuild=True)),
+    "given routes": _given_routes,
+    "fixed demand": _set(demand=pigou.Fixed()),
+    "linear demand": _set(demand=pigou.Linear(0.4)),
+    "logit demand": _set(demand=pigou.LogitShare(0.3, outside_cost=5.0)),
+    "beta by class": _first_class(beta=0.2),
+    "pivot": _set(pivot=True),
+    "pivoted logit demand": _set(pivot=True, demand=pigou.LogitShare(0.3, outside_cost=2.0)),
+    "lognormal": _lognormal,
+    "own trips": _own_trips,
+    "pce": _first_class(pce=2.0),
+    "cost per length": _running_cost,
+    "one class": _one_class,
+    "conical": _delay(pigou.Conical),
+    "akcelik": _delay(pigou.Akcelik),
+    "mixed delay": _delay(_mixed),
+    "odd powers": _delay(_odd_powers),
+    "much at once": _together(
+        _own_trips,
+        _running_cost,
+        _delay(_mixed),
+        _set(choice=pigou.PathSizeLogit(2.0), routes=pigou.Generated(), pivot=True),
+    ),
+}
+
+OTHERS = {
+    "social value of time": _first_class(social_value_of_time=0.4),
+    "deterministic, one class": _together(_one_class, DETERMINISTIC),
+    "deterministic, several classes": DETERMINISTIC,
+}
+
+
+def variant(name, seed=3):
+    """A small random instance with this variant."""
+    return (STOCHASTIC | OTHERS)[name](pigou.random_instance(seed, nodes=5))
