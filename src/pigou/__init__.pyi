@@ -82,3 +82,5 @@ from .solvers.trials.history import History as History, Trial as Trial
 from .solvers.trials.result import Run as Run
 from .solvers.trials.rules import Rule as Rule, StepRule as StepRule
 from .solvers.verification import Verification as Verification
+from .sweeps.api import sweep as sweep
+from .sweeps.result import Sweep as Sweep

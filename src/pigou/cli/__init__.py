@@ -17,6 +17,7 @@ from pigou.cli.fetch import fetch
 from pigou.cli.init import init
 from pigou.cli.run import run
 from pigou.cli.solve import solve
+from pigou.cli.sweep import sweep
 from pigou.cli.verify import verify
 from pigou.formulation.errors import InputError, PigouError
 
@@ -30,6 +31,7 @@ app.command()(run)
 app.command()(solve)
 app.command()(verify)
 app.command()(compare)
+app.command()(sweep)
 app.command()(init)
 app.command()(check)
 app.command()(fetch)

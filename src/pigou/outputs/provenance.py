@@ -1,11 +1,13 @@
 """What a result was computed from: the instance as it was solved, its files, and the software."""
 
 import hashlib
+import inspect
 import platform
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
+from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from os import PathLike
 from pathlib import Path
@@ -17,8 +19,10 @@ from pigou.formulation.classes import UserClass
 from pigou.formulation.demand import Trips
 from pigou.formulation.instance import Instance
 from pigou.instances.reading import split_part
+from pigou.instances.settings import FILE_KEYS
 
 _PARTS = ("network", "trips", "classes", "demand", "choice", "routes", "pivot")
+_NO_INFLUENCE = {"source", "coordinates"}
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pyomo", "casadi", "cyipopt", "networkx")
 
 
@@ -76,6 +80,13 @@ def _parameters(part: Any) -> dict[str, Any]:
     }
 
 
+def from_reading(instance: Instance) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """What the readers doubted and assumed, as far as it is still true."""
+    changed, source = changed_parts(instance), instance.source
+    doubts = () if {"network", "trips"} & set(changed) else source.warnings
+    return doubts, () if changed else source.notes
+
+
 def instance_files(instance: Instance) -> dict[str, str]:
     """The hash of each file that was read, but for those of parts that were since replaced."""
     unused = _files(instance.source.settings) - _files(resolved(instance))
@@ -85,7 +96,7 @@ def instance_files(instance: Instance) -> dict[str, str]:
 def _files(settings: Mapping[str, Any]) -> set[str]:
     sections = [settings.get(title, {}) for title in ("network", "demand", "routes")]
     sections += settings.get("classes", ())
-    named = (own.get(key) for own in sections for key in ("links", "nodes", "trips", "file"))
+    named = (own.get(key) for own in sections for key in FILE_KEYS)
     return {str(split_part(text)[0].resolve()) for text in named if isinstance(text, str)}
 
 
@@ -122,12 +133,15 @@ def _pieces(value: Any) -> Iterator[bytes]:
         yield f"[{len(value)}".encode()
         for item in value:
             yield from _pieces(item)
+    elif inspect.isclass(value) or inspect.isfunction(value):
+        yield from _pieces([value.__qualname__, *_users_code(value)])
     elif is_dataclass(value):
-        # A part that is no dataclass itself, as a mixed delay, holds more than its fields.
-        names = {own.name for own in fields(value)} | set(type(value).__annotations__)
-        names = {name for name in names if name in getattr(value, "__dict__", names)}
-        yield type(value).__qualname__.encode()
-        yield from _pieces({name: getattr(value, name) for name in names - _NO_INFLUENCE})
+        # A subclass that is no dataclass itself, as a mixed delay, holds more than its fields.
+        kind, names = type(value), {own.name for own in fields(value)}
+        for name in getattr(value, "__dict__", ()):
+            if not isinstance(getattr(kind, name, None), cached_property):
+                names.add(name)
+        yield from _pieces([kind, {name: getattr(value, name) for name in names - _NO_INFLUENCE}])
     elif value is None or np.isscalar(value):
         yield repr(value.item() if isinstance(value, np.generic) else value).encode()
     else:
@@ -136,7 +150,16 @@ def _pieces(value: Any) -> Iterator[bytes]:
         yield cloudpickle.dumps(value)
 
 
-_NO_INFLUENCE = {"source", "coordinates"}
+def _users_code(definition: Any) -> Iterator[str]:
+    """The source of a function, or of a class's methods, unless pigou's version stands for it."""
+    if inspect.isclass(definition):
+        for base in definition.__mro__:
+            for member in vars(base).values():
+                if inspect.isfunction(member):
+                    yield from _users_code(member)
+    elif not str(definition.__module__).startswith("pigou."):
+        with suppress(OSError, TypeError):
+            yield inspect.getsource(definition)
 
 
 def versions() -> dict[str, str]:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.instance import Instance
 from pigou.outputs import provenance
 from pigou.outputs.folder import FORMAT, publish
 from pigou.outputs.geojson import links_as_geojson
@@ -68,17 +67,10 @@ def document(
     """What ``summary.json`` holds, but for its list of files and their columns."""
     instance = result.instance
     summary = {"verdict": result.verdict, **result.summary(), **(extra or {})}
-    doubts, assumed = _from_reading(instance)
+    doubts, assumed = provenance.from_reading(instance)
     summary["warnings"] = list(dict.fromkeys([*result.warnings, *doubts]))
     summary |= {"assumptions": assumed, "instance": provenance.resolved(instance)}
     return stamped(summary, {**provenance.instance_files(instance), **(inputs or {})})
-
-
-def _from_reading(instance: Instance) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """What the readers doubted and assumed, as far as it is still true."""
-    changed, source = provenance.changed_parts(instance), instance.source
-    doubts = () if {"network", "trips"} & set(changed) else source.warnings
-    return doubts, () if changed else source.notes
 
 
 def stamped(summary: Mapping[str, Any], inputs: Mapping[str, str]) -> dict[str, Any]:

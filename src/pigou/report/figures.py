@@ -1,4 +1,4 @@
-"""Figures for papers. Each is a Matplotlib figure of its own, and no global setting is touched."""
+"""Figures for papers. Each is a Matplotlib figure of its own, which pyplot does not know of."""
 
 import io
 import math
@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from pigou.formulation.errors import InputError, PigouWarning
 from pigou.formulation.network import Network
@@ -72,7 +73,8 @@ def as_files(name: str, figure: Figure, formats: Iterable[str]) -> dict[str, byt
     """A figure in each format, by file name."""
     files = {}
     for form in dict.fromkeys(formats):
-        figure.savefig(buffer := io.BytesIO(), format=form, dpi=200)
+        with rc_context({"pdf.fonttype": 42}):  # Journals refuse the default, Type 3.
+            figure.savefig(buffer := io.BytesIO(), format=form, dpi=200)
         files[f"{name}.{form}"] = buffer.getvalue()
     return files
 
@@ -94,6 +96,14 @@ def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
         axes.tick_params(labelsize=8)
         axes.yaxis.get_offset_text().set_fontsize(8)
     return figure, panels
+
+
+def percent_scale(axes: Axes, low: int, high: int) -> None:
+    """A log scale of shares between these powers of ten."""
+    axes.set(yscale="log", ylim=(10.0**low / 1.2, 1.2 * 10.0**high))
+    powers = range(high, low - 1, -math.ceil((high - low) / 6))
+    axes.set_yticks([10.0**power for power in powers], map(gaps.power_as_percent, powers))
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def add_legend(figure: Figure, lines: Mapping[str, Any], title: str | None = None) -> None:
@@ -128,16 +138,10 @@ def _gaps(trials: Any) -> Figure:
             )
             if seeds > 1:
                 axes.fill_between(line.trials, line.low, line.high, fc=line.colour, alpha=0.16)
-        low, high = panel.decades
-        axes.set(yscale="log", ylim=(10.0**low / 1.2, 1.2 * 10.0**high))
+        percent_scale(axes, *panel.decades)
         axes.set_title(panel.title, loc="left", fontsize=9.5)
         axes.set_xlabel("Trial", fontsize=8.5)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5], min_n_ticks=1))
-        axes.yaxis.set_major_locator(LogLocator(numticks=8))
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter(
-            FuncFormatter(lambda value, _: gaps.power_as_percent(math.log10(value)))
-        )
     bands = f"Medians of {seeds} seeds. Bands hold the middle 80%." if seeds > 1 else None
     add_legend(figure, drawn, bands)
     return figure

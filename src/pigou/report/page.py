@@ -13,6 +13,7 @@ from markupsafe import Markup
 
 from pigou.formulation.instance import Instance
 from pigou.formulation.network import Network
+from pigou.instances.settings import FILE_KEYS
 from pigou.report import gaps, maps, wording
 from pigou.report.wording import percent, signed, text
 
@@ -39,7 +40,7 @@ def render(instance: Instance, summary: Summary, tables: Mapping[str, Any]) -> s
         layers=layers,
         charts=[] if trials is None else [gaps.as_chart(own) for own in gaps.panels(trials)],
         seeds=1 if trials is None else gaps.seed_count(trials),
-        lists={name: _listed(summary.get(name), own) for name, own in wording.TABLES.items()},
+        lists={name: _listed(summary, name) for name in wording.TABLES},
         classes=_classes(tables["classes"], summary) if "classes" in tables else [],
         certificate=[
             (title, form(summary[name]))
@@ -82,13 +83,17 @@ def _standing(summary: Summary) -> tuple[str, str]:
         return tone, label
     if "passed" in summary:
         return ("good", "Pass") if summary["passed"] else ("bad", "Fail")
-    if any(map(_went_wrong, summary.get("methods", ()))):
-        return "doubt", "A method did not converge"
+    for name, one in (("methods", "method"), ("rules", "rule")):
+        if any(_went_wrong(row, summary) for row in summary.get(name, ())):
+            return "doubt", f"A {one} did not converge"
     return tone, "Optimum found" if "rules" in summary and tone == "good" else label
 
 
-def _went_wrong(row: Summary) -> bool:
-    return row.get("status") == "not_converged" or row.get("stopped") in ("failed", "max_trials")
+def _went_wrong(row: Summary, summary: Summary) -> bool:
+    """Whether a method or a rule failed. With no test to stop it, the last trial is no failure."""
+    tested = any(summary.get("experiment", {}).get(test) for test in ("phi", "accuracy"))
+    ending = row.get("stopped", row.get("status"))
+    return ending in ("not_converged", "failed") or (ending == "max_trials" and tested)
 
 
 def _cards(summary: Summary, links: Any, trials: Any) -> Iterator[tuple[str, str, str]]:
@@ -123,17 +128,18 @@ def _cards(summary: Summary, links: Any, trials: Any) -> Iterator[tuple[str, str
             yield "Revenue", text(summary["revenue"]), f"highest toll {text(highest)}"
 
 
-def _listed(rows: Any, columns: Mapping[str, tuple[str, wording.Form]]) -> dict[str, Any] | None:
-    if not rows:
+def _listed(summary: Summary, key: str) -> dict[str, Any] | None:
+    """A summary's list of rules, methods or optima as a table."""
+    if not (rows := summary.get(key)):
         return None
-    shown = {name: own for name, own in columns.items() if name in rows[0]}
+    shown = {name: own for name, own in wording.TABLES[key].items() if name in rows[0]}
     return {
         "titles": [title for title, _ in shown.values()],
         "left": sum(isinstance(rows[0][name], str) for name in shown),
         "rows": [
             {
                 "cells": [form(row[name]) for name, (_, form) in shown.items()],
-                "wrong": _went_wrong(row),
+                "wrong": _went_wrong(row, summary),
                 "remark": row.get("verdict"),
             }
             for row in rows
@@ -163,15 +169,12 @@ def _settings(summary: Summary) -> Iterator[tuple[str, str]]:
     sections += [("class", own) for own in instance["classes"]]
     for title, section in [*sections, ("trials", summary.get("experiment") or {})]:
         values = {
-            key: Path(value).name if key in _FILE_KEYS and isinstance(value, str) else value
+            key: Path(value).name if key in FILE_KEYS and isinstance(value, str) else value
             for key, value in section.items()
             if value
         }
         if values:
             yield title, text(values)
-
-
-_FILE_KEYS = ("links", "nodes", "trips", "file")
 
 
 def _data(network: Network, links: Any, plan: maps.Plan | None, layers: list[maps.Layer]) -> Markup:

@@ -1,0 +1,1 @@
+"""Sweeps: a grid of cases, each solved in a process apart, on this machine or on many."""

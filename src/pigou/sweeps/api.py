@@ -1,0 +1,116 @@
+"""``pigou.sweep``."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pigou.arguments import warn
+from pigou.formulation.compiled import thread_count
+from pigou.formulation.errors import InputError, require_positive
+from pigou.formulation.problem import Problem
+from pigou.outputs import provenance
+from pigou.outputs.folder import check, publish
+from pigou.outputs.saving import plain, stamped
+from pigou.outputs.stored import column_kinds
+from pigou.report import figure_formats
+from pigou.solvers.trials.rules import Rule
+from pigou.sweeps.grid import Grid
+from pigou.sweeps.pools import dask_pool, local_pool
+from pigou.sweeps.progress import Progress
+from pigou.sweeps.result import Sweep
+from pigou.sweeps.store import Store
+
+MAX_WORKERS = 1_024
+
+
+def sweep(
+    instance: Any = "town",
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    rules: str | Rule | Sequence[str | Rule] = (),
+    seeds: int | Iterable[int] = 1,
+    overrides: Mapping[str, Any] | None = None,
+    folder: str | PathLike[str] | None = None,
+    figures: str | Iterable[str] = (),
+    workers: int | None = None,
+    scheduler: Any = None,
+    timeout: float | None = None,
+    **options: Any,
+) -> Sweep:
+    """Solve every combination of some values, or run trial and error on each.
+
+    A case that fails gets a row with its error, and the rest go on. A script needs no main guard.
+
+    Args:
+        instance: What ``load_instance`` takes, an instance, or a function that is called with the
+            grid's keys and returns one.
+        grid: The values of each key: one of the instance file, such as ``"choice.theta"``, or an
+            option of ``solve`` or ``run``, such as ``"noise"``.
+        rules: The rules of trial and error. Without any, each point is only solved.
+        seeds: How many seeds to repeat each rule under, from 0, or the seeds themselves.
+        overrides, options: Keys that have one value throughout.
+        folder: Where to write the table and the plot. Each case is kept there as it ends, and a
+            sweep that is repeated solves only those that are missing.
+        figures: The plot's formats beside PNG.
+        workers: How many processes to use here. By default there is one a core.
+        scheduler: The address of a Dask scheduler, or a client, to use instead.
+        timeout: The seconds that a case may take.
+    """
+    source = instance.instance if isinstance(instance, Problem) else instance
+    plan = Grid.of(source, grid or {}, {**(overrides or {}), **options}, rules, seeds)
+    formats = ("png", *figure_formats(figures))
+    if timeout is not None:
+        require_positive("timeout", timeout)
+    if workers is not None and scheduler is not None:
+        raise InputError("a scheduler has its own workers, so leave out workers")
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS:,}")
+    place = None if folder is None else Path(folder)
+    if place:
+        names = ["sweep.csv", *(f"sweep.{form}" for form in formats)]
+        check(place, [*names, "trials.csv"] if plan.rules else names, ())
+
+    progress = Progress(plan, Store(place), timeout)
+    count = min(workers or thread_count(), plan.size)
+    with local_pool(count) if scheduler is None else dask_pool(scheduler) as pool:
+        progress.finish(pool)
+    result = _result(progress)
+    if place:
+        _save(result, place, formats, progress.inputs)
+    warn(result.warnings)
+    return result
+
+
+def _result(progress: Progress) -> Sweep:
+    grid, cases, doubts = progress.grid, progress.cases, list(progress.doubts)
+    rows = [case.record["row"] for case in cases if case.record]
+    for column, what in (("error", "failed"), ("warnings", "have warnings")):
+        if texts := [row[column] for row in rows if row.get(column)]:
+            doubts.append(f"{len(texts):,} of {len(rows):,} cases {what}. The first: {texts[0]}")
+    if unused := progress.store.keys() - {case.key for case in cases}:
+        doubts.append(
+            f"The store also has cases of another instance, grid or version of pigou, which are "
+            f"kept and not used: {len(unused):,}."
+        )
+    assert progress.first is not None
+    asked = {
+        "grid": grid.varied,
+        "set": grid.fixed,
+        "rules": [rule.label for rule in grid.rules],
+        "seeds": grid.seeds if grid.rules else [],
+        "assumptions": list(progress.assumptions),
+        "first_instance": provenance.resolved(progress.first),
+    }
+    return Sweep(tuple(grid.varied), progress.reused, tuple(doubts), cases, plain(asked))
+
+
+def _save(result: Sweep, folder: Path, formats: Iterable[str], inputs: Mapping[str, str]) -> None:
+    from pigou.report.figures import as_files
+
+    tables = result.tables()
+    files = {f"{name}.csv": frame for name, frame in tables.items()}
+    if len(result.failed) < len(tables["sweep"]):
+        files |= as_files("sweep", result.plot(), formats)
+    columns = {name: column_kinds(frame) for name, frame in tables.items()}
+    publish(folder, files, stamped(result.summary(), inputs) | {"columns": columns}, inputs)

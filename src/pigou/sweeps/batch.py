@@ -1,0 +1,89 @@
+"""The unit of work that is sent to a process, and the records that come back."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pigou
+from pigou.formulation.errors import PigouError
+from pigou.formulation.instance import Instance
+from pigou.formulation.models.registry import Formulation, formulations
+from pigou.solvers.solution import NotConvergedError, Solution
+from pigou.solvers.trials.rules import Rule
+
+Record = dict[str, Any]
+"""What became of a case: its ``row`` of the table, and the rows of its ``trials``."""
+
+SOLVED = ("welfare_gain", "welfare", "revenue", "trips", "total_time")
+CERTIFIED = ("residual", "curvature", "ceiling", "outside_share")
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One solve, or one rule under a few seeds, which then share the solve of their optimum.
+
+    Attributes:
+        formulation: That which ``options`` names, since a user's own is unknown to a new process.
+        version: That of the pigou which asked.
+    """
+
+    instance: Instance
+    options: Mapping[str, Any]
+    formulation: Formulation | None = None
+    rule: Rule | None = None
+    seeds: tuple[int, ...] = (0,)
+    version: str = field(default_factory=lambda: pigou.__version__)
+
+    def records(self) -> list[Record] | Record:
+        """A record for each seed, or the one failure that stands for them all."""
+        if self.version != pigou.__version__:
+            return failure(f"the worker has pigou {pigou.__version__}, and not {self.version}")
+        if self.formulation:
+            formulations()[self.formulation.name] = self.formulation
+        start = time.perf_counter()
+        try:
+            records = self._simulate(self.rule) if self.rule else self._solve()
+        except NotConvergedError as error:
+            return failure(str(error), "not_converged")
+        except PigouError as error:
+            return failure(str(error))
+        for record in records:
+            record["row"]["seconds"] = round((time.perf_counter() - start) / len(records), 3)
+        return records
+
+    def _solve(self) -> list[Record]:
+        solution = pigou.solve(self.instance, **self.options)
+        return [{"row": _row(solution, {}, solution.warnings), "trials": []}]
+
+    def _simulate(self, rule: Rule) -> list[Record]:
+        whole = pigou.run(self.instance, [rule], seeds=self.seeds, **self.options)
+        records = []
+        for path in whole.paths:
+            alone = replace(whole, paths=(path,))
+            (ending,) = alone.rules()
+            figures = {key: value for key, value in ending.items() if key not in _OVER_SEEDS}
+            row = _row(whole.reference, figures, alone.warnings)
+            records.append({"row": row, "trials": list(path.rows)})
+        return records
+
+
+_OVER_SEEDS = ("rule", "toll_gap_p10", "toll_gap_p90")
+
+
+def _row(solution: Solution, figures: Mapping[str, Any], doubts: tuple[str, ...]) -> dict[str, Any]:
+    summary = solution.summary()
+    return {
+        "status": summary["status"],
+        "method": summary["method"],
+        **figures,
+        **{name: summary[name] for name in SOLVED},
+        "max_toll": float(solution.tolls.max()),
+        **{name: summary[name] for name in CERTIFIED},
+        "warnings": " ".join(doubts) or None,
+    }
+
+
+def failure(cause: str, status: str = "failed") -> Record:
+    """The record of a case that has no figures."""
+    return {"row": {"status": status, "error": cause}, "trials": []}

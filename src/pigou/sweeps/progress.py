@@ -1,0 +1,152 @@
+"""Working through a grid: what is stored is reused, and the rest goes to a pool."""
+
+import logging
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import cloudpickle
+
+from pigou.formulation.errors import InputError
+from pigou.formulation.instance import Instance
+from pigou.outputs import provenance
+from pigou.outputs.saving import plain
+from pigou.sweeps.batch import Batch, Record, failure
+from pigou.sweeps.grid import Grid, Point
+from pigou.sweeps.pools import Pool
+from pigou.sweeps.store import Store
+
+log = logging.getLogger(__name__)
+
+SEEDS_IN_A_BATCH = 5
+"""More would save solves of the optimum, but lose more to a kill, and leave workers idle."""
+
+
+@dataclass(eq=False)
+class Case:
+    """One row of the table. ``labels`` are its values of the keys, its rule and its seed."""
+
+    labels: dict[str, Any]
+    seed: int
+    key: str = ""
+    record: Record | None = None
+
+
+Job = tuple[Batch, list[Case]]
+
+
+@dataclass(eq=False)
+class Progress:
+    """A sweep under way. Instances are read as their turn comes, so few are in memory at once.
+
+    Attributes:
+        first: The first instance that could be read.
+        inputs: The hash of every file that was read.
+        assumptions, doubts: What the readers said, each once.
+    """
+
+    grid: Grid
+    store: Store
+    timeout: float | None
+    cases: list[Case] = field(default_factory=list)
+    first: Instance | None = None
+    inputs: dict[str, str] = field(default_factory=dict)
+    assumptions: dict[str, None] = field(default_factory=dict)
+    doubts: dict[str, None] = field(default_factory=dict)
+    reused: int = 0
+    done: int = 0
+
+    def finish(self, pool: Pool) -> None:
+        """Give every case its record."""
+        fresh, again = self._jobs(), deque[Job]()
+        running: dict[Future[Any], Job] = {}
+        while True:
+            places = pool.places()
+            while len(running) < max(2 * places, 1):
+                if (job := again.popleft() if again else next(fresh, None)) is None:
+                    break
+                limit = self.timeout and self.timeout * len(job[1])
+                running[pool.submit(cloudpickle.dumps(job[0]), limit)] = job
+            if not running:
+                return
+            waiting = "" if places else ", and waiting for a worker to join"
+            log.info("%d of %d cases are done%s", self.done, self.grid.size, waiting)
+            for future in wait(running, 1, FIRST_COMPLETED).done:
+                again += self._take(running.pop(future), _answer(future))
+
+    def _take(self, job: Job, answer: list[Record] | Record) -> list[Job]:
+        """Record an answer. The seeds of a batch that failed get another chance, one by one."""
+        batch, cases = job
+        if isinstance(answer, list):
+            for case, record in zip(cases, answer, strict=True):
+                case.record = self.store.put(case.key, record)
+        elif len(cases) > 1:
+            return [(replace(batch, seeds=(case.seed,)), [case]) for case in cases]
+        else:
+            cases[0].record = answer
+        self.done += len(cases)
+        return []
+
+    def _jobs(self) -> Iterator[Job]:
+        refusals: list[InputError] = []
+        for point in self.grid.points():
+            by_rule = [(rule, self._add(point, rule)) for rule in self.grid.rules or [None]]
+            try:
+                batch = self._read(point)
+            except InputError as error:
+                refusals = refusals or [error]
+                for case in (case for _, cases in by_rule for case in cases):
+                    case.record, self.done = failure(str(error)), self.done + 1
+                continue
+            content = provenance.fingerprint(batch)
+            for rule, cases in by_rule:
+                with_rule = provenance.fingerprint([content, rule])
+                for case in cases:
+                    case.key = provenance.fingerprint([with_rule, case.seed])
+                    case.record = self.store.get(case.key)
+                missing = [case for case in cases if case.record is None]
+                self.reused += len(cases) - len(missing)
+                self.done += len(cases) - len(missing)
+                for start in range(0, len(missing), SEEDS_IN_A_BATCH):
+                    own = missing[start : start + SEEDS_IN_A_BATCH]
+                    yield replace(batch, rule=rule, seeds=tuple(case.seed for case in own)), own
+        if self.first is None:
+            raise refusals[0]
+
+    def _add(self, point: Point, rule: Any) -> list[Case]:
+        values = {key: _label(value) for key, value in point.items()}
+        cases = [
+            Case(values | ({"rule": rule.label, "seed": seed} if rule else {}), seed)
+            for seed in self.grid.seeds
+        ]
+        self.cases += cases
+        return cases
+
+    def _read(self, point: Point) -> Batch:
+        instance = self.grid.instance_at(point)
+        if not isinstance(instance, Instance):
+            raise TypeError(f"the function must return an Instance, not {instance!r}")
+        batch, files = self.grid.batch_at(point, instance)
+        for path, sha in files.items():
+            if self.inputs.setdefault(path, sha) != sha:
+                self.doubts[f"{path} changed during the sweep, so its cases are mixed."] = None
+        self.first = self.first or instance
+        doubts, assumptions = provenance.from_reading(instance)
+        self.doubts |= dict.fromkeys(doubts)
+        self.assumptions |= dict.fromkeys(assumptions)
+        return batch
+
+
+def _label(value: Any) -> Any:
+    """A value as one cell of the table."""
+    value = plain(getattr(value, "name", value) if isinstance(value, Instance) else value)
+    return str(value) if value is None or isinstance(value, list | dict) else value
+
+
+def _answer(future: Future[Any]) -> list[Record] | Record:
+    try:
+        return future.result()
+    except Exception as error:
+        return failure(f"{type(error).__name__}: {error}")
