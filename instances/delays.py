@@ -12,6 +12,7 @@ from pigou.formulation.errors import InputError
 from pigou.instances.parts import named, parameters
 from pigou.instances.reading import Reading
 from pigou.instances.settings import LinkSettings
+from pigou.instances.spelling import readings
 from pigou.instances.table import Table
 
 DELAY_ALIASES = ("delay_function",)
@@ -32,6 +33,10 @@ def build_delay(
     table: Table, time: Floats, capacity: Floats, settings: LinkSettings, reading: Reading
 ) -> Delay:
     """One function for all links, or a mix if the table has a ``delay`` column."""
+    column = table.filled("delay", DELAY_ALIASES)
+    if column is not None and all(map(readings, set(table.columns[column]) - {""})):
+        reading.warn(f"{table.name}: the column delay has numbers and not names, so it is ignored.")
+        table = table.without([column])
     kinds = _kinds(table, named(Delay, settings.delay or BPR.name))
     parts = []
     for kind, rows in kinds.items():

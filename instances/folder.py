@@ -23,6 +23,7 @@ PAPER_CLASSES = (
     {"name": "high", "share": 0.3, "value_of_time": 0.25},
 )
 KEYS = {"links": "network.links", "nodes": "network.nodes", "trips": "demand.trips"}
+UNKNOWN = "nothing known"
 MAX_FILES = 1_000
 
 _SUFFIXES = {".tntp", ".txt", ".dat", ".csv", ".tsv", ".xlsx", ".xlsm", ".omx", ".geojson", ".json"}
@@ -75,6 +76,13 @@ def _choose_files(folder: Path, overrides: Mapping[str, Any], reading: Reading) 
         best = _named_like(best, chosen.get("links", ""))
         if not best and role == "links":
             raise InputError(_no_links(folder, found))
+        if not best and role == "trips":
+            unknown = [c.name for c in found if c.role == UNKNOWN]
+            reading.warn(
+                f"{folder} has no table of trips that pigou knows by its content"
+                f"{f', and it passed over {some(unknown)}' if unknown else ''}. "
+                "To name one, add --set demand.trips=FILE."
+            )
         if len(best) > 1 and role != "nodes":
             raise InputError(
                 f"{folder} has several tables of {role}: {some(best)}. "
@@ -108,11 +116,11 @@ def candidates(folder: Path) -> list[Candidate]:
     found: list[Candidate] = []
     for path in files:
         try:
-            found += _identify(path)
+            found += list(_identify(path)) or [Candidate(UNKNOWN, path.name)]
         except TooLargeError:
             raise
-        except (InputError, OSError):
-            continue
+        except (InputError, OSError) as error:
+            found.append(Candidate(UNKNOWN, f"{path.name} ({error})"))
     return found
 
 
@@ -135,7 +143,6 @@ def _identify(path: Path) -> Iterator[Candidate]:
     text = start.decode(encoding_of(start), errors="replace").replace("\ufeff", "")
     text = re.sub(r"\r\n?", "\n", text)
     if kind := tntp.kind_of(text):
-        tntp.read_metadata(text, path.name)
         yield Candidate(kind, path.name, 0)
     elif text.lstrip().startswith("{"):
         if re.search(r'"type"\s*:\s*"Point"', text):

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from pigou.formulation.errors import InputError
 from pigou.instances import units
 from pigou.instances.reading import Reading
-from pigou.instances.spelling import key, readings
+from pigou.instances.spelling import key, loose, readings
 from pigou.instances.table import Names, Table
 
 Row = tuple[int, list[str]]
@@ -18,6 +18,10 @@ HEADER_SEARCH = 60
 """How many rows are searched for the header."""
 TOTALS = {"total", "totals", "sum", "grandtotal", "rowtotal", "columntotal"}
 
+_SQUARE_SEARCH = 10
+_SQUARE_SCORE = 3
+"""The header of a square table counts for as much as origin, destination and trips do."""
+_SEPARATOR = re.compile(r"[,;|\t]")
 _COMMENT = ("# ", "#\t", "~ ", "~\t", "//", "```")
 _GUARDED = re.compile(r"'+\s*(?:[-=+@#~`]|//)")
 _FORMULA_TEXT = re.compile(r'="([^"]*)"')
@@ -36,15 +40,30 @@ def find_header(sample: list[Row], names: Names) -> tuple[tuple[int, float], int
 
     def score(cells: list[str]) -> int:
         found = len({known.get(key(cell)) for cell in cells[:300]} - {None})
-        # A title or a row of totals may hold one known word too.
-        doubtful = found == 1 and (width_of(cells) < usual or any(map(readings, cells[:300])))
-        return 0 if doubtful else found
+        # A title, a row of totals or a row that was wrongly split may hold one known word too.
+        doubtful = width_of(cells) < usual or any(
+            readings(cell) or _SEPARATOR.search(cell) for cell in cells[:300]
+        )
+        return 0 if found == 1 and doubtful else found
 
     scores = list(map(score, rows))
+    if "origin" in names:
+        for n in plain[:_SQUARE_SEARCH]:
+            scores[n] = _SQUARE_SCORE if _tops_a_square(rows[n], rows[n + 1 :]) else scores[n]
     wide = next(n for n in plain if widths[n] >= max(usual - 1, min(usual, 2)))
     at = scores.index(best) if (best := max(scores)) else wide
     fit = sum(width == widths[at] for width in widths[at:]) / len(widths[at:])
     return (best, fit if best or usual > 1 else -1.0), at
+
+
+def _tops_a_square(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether a row has, after its corner, the ids that stand down the side of the rows below."""
+    side = min((next(n for n, c in enumerate(row) if c.strip()) for row in below), default=0)
+    corner, *across = map(loose, cells[side:] or [""])
+    across = [title for title in across if title and key(title) not in TOTALS]
+    down = {loose(row[side]) for row in below if len(row) > side}
+    least = min(len(across), HEADER_SEARCH - 2 * _SQUARE_SEARCH)
+    return not readings(corner) and len(down & set(across)) >= max(2, 0.8 * least)
 
 
 def laid_out(

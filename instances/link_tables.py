@@ -6,7 +6,6 @@ Each reader takes a path or a data frame. A row names its link by ``link``, or b
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -221,10 +220,7 @@ def _by_class(table: Table, classes: Sequence[UserClass], reading: Reading) -> F
 
 def _total(table: Table, by_class: Floats | None) -> Floats:
     """The column of all vehicles, which the classes must add up to, or else their sum."""
-    titles, of_classes = ("flow", *COUNTS["flow"]), _class_columns(table)
-    table = replace(
-        table, header=["" if n in of_classes else t for n, t in enumerate(table.header)]
-    )
+    titles, table = ("flow", *COUNTS["flow"]), table.without(_class_columns(table))
     if by_class is None:
         table.need("flow", COUNTS["flow"])
     column = table.find("the count", titles)

@@ -89,6 +89,7 @@ def build_network(
     if len(reading.problems) > problems:
         return None
     _warn_of_tolls(table, reading)
+    _note_aliases(table, reading)
     try:
         return Network(**found, delay=delay, length=_lengths(table, reading))
     except InputError as error:
@@ -138,6 +139,8 @@ def _unit(
     title = "" if column is None else table.header[column]
     titled = family.recognise(unit_in(title) or title.replace(" ", "_").rpartition("_")[2])
     chosen = getattr(settings, f"{family.quantity}_unit")
+    if unit_in(title) and not (titled or chosen):
+        reading.warn(f"{table.name}: the unit in {title!r} is not one that pigou knows.")
     if chosen and titled and chosen != titled:
         reading.warn(
             f"{table.name} has the column {title!r}, but it is read with "
@@ -238,6 +241,12 @@ def _record_faults(delay: Delay, table: Table, reading: Reading) -> None:
         for broken, cause in delay.faults():
             if broken.any():
                 reading.refuse(table.fault(np.flatnonzero(broken), cause))
+
+
+def _note_aliases(table: Table, reading: Reading) -> None:
+    for name in ("free_flow_time", "capacity"):
+        if table.find(name) is None and (column := table.filled(name, LINKS[name])) is not None:
+            reading.note(f"{table.name}: the column {table.header[column]!r} is read as {name}.")
 
 
 def _warn_of_tolls(table: Table, reading: Reading) -> None:

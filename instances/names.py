@@ -48,7 +48,7 @@ TRIPS = _names(
 
 def with_ends(table: Table) -> Table:
     """The table with ``A`` and ``B``, or ``i`` and ``j``, named as the ends if nothing else is."""
-    if table.find("from_node", LINK_KEYS["from_node"]) is None:
+    if any(table.find(end, LINK_KEYS[end]) is None for end in ("from_node", "to_node")):
         for start, end in ("AB", "ij", "uv"):
             exact = start in table.header and end in table.header
             if exact or None not in (table.find(start), table.find(end)):

@@ -139,7 +139,8 @@ def _array(source: Any, zones: Any) -> Trips:
 
 def _frame(source: Any, settings: DemandSettings, reading: Reading) -> Trips:
     if isinstance(source, Mapping) and all(isinstance(k, tuple) and len(k) == 2 for k in source):
-        return Trips([o for o, _ in source], [d for _, d in source], list(source.values()))
+        origins, destinations = ([as_text(pair[end]) for pair in source] for end in (0, 1))
+        source = {"origin": origins, "destination": destinations, "trips": list(source.values())}
     table = frame_table(source)
     titles = [as_text(title) for title in getattr(source, "columns", ())]
     is_long = table.find("origin", TRIPS["origin"]) is not None and table.header == titles
@@ -155,7 +156,14 @@ def _frame(source: Any, settings: DemandSettings, reading: Reading) -> Trips:
 def _labels_are_zones(frame: Any) -> bool:
     """Whether the index has the origins, as it does after ``pivot``."""
     across, down = (set(map(as_text, labels)) for labels in (frame.columns, frame.index))
-    return across <= down or all(title.isdecimal() for title in across)
+    if not all(title.isdecimal() for title in across):
+        return across <= down
+    if across != down and type(frame.index).__name__ == "RangeIndex" and frame.index.name is None:
+        raise InputError(
+            "a data frame of trips needs the columns origin, destination and trips, or the same "
+            "zones as its index and as its columns"
+        )
+    return True
 
 
 def to_networkx(network: Network) -> Any:

@@ -139,6 +139,8 @@ def within_limit(where: str, size: float, limit: int, what: str) -> None:
 def _absent(path: Path) -> str:
     if path.is_dir():
         return f"{path} is a folder, where a file is needed"
+    if path.exists():
+        return f"{path} is not a regular file. Save its contents in one."
     names = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
     hint = suggest(path.name, names)
     return f"there is no file {path}." + (f" {hint}" if hint.startswith("Did") else "")

@@ -1,7 +1,7 @@
 """A table of text whose rows know where they came from."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -19,6 +19,8 @@ Names = Mapping[str, Sequence[str]]
 
 MAX_ID_LENGTH = 200
 
+_VAGUE = {"id", "n", "source", "target", "time", "travel_time", "speed_limit", "total", "value"}
+"""Aliases that give way to any other."""
 _YES = dict.fromkeys(["1", "true", "t", "yes", "y", "x", "wahr", "vrai"], True)
 _FLAGS = _YES | dict.fromkeys(["0", "false", "f", "no", "n", "falsch", "faux"], False)
 _MAY_GROUP = re.compile(r"^[-+]?[1-9]\d{0,2}\.\d{3}$", re.MULTILINE)
@@ -58,7 +60,7 @@ class Table:
 
     def find(self, name: str, aliases: Sequence[str] = ()) -> int | None:
         """The column with this name or, failing that, with one of its aliases."""
-        for names in ([name], aliases):
+        for names in ([name], set(aliases) - _VAGUE, aliases):
             keys = set(map(key, names))
             found = [n for n, own in enumerate(self._keys) if own and own in keys]
             if any(self.columns[n] != self.columns[found[0]] for n in found[1:]):
@@ -75,7 +77,7 @@ class Table:
         """The column with this name, which must be there."""
         column = self.find(name, aliases)
         if column is None:
-            titles = some((repr(title[:40]) for title in self.header if title), 20)
+            titles = some((repr(title[:40]) for title in self.header if title), 20) or "nothing"
             raise InputError(f"{self.name} has no column {name!r}, only {titles}.{advice}")
         return column
 
@@ -102,6 +104,10 @@ class Table:
             header.append(f"{name} ({unit})" if unit else name)
             columns.append(self.columns[column])
         return replace(self, header=header, columns=columns)
+
+    def without(self, columns: Container[int]) -> Self:
+        """The table in which these columns have no name, and so are not found."""
+        return replace(self, header=["" if n in columns else t for n, t in enumerate(self.header)])
 
     def headed(self, header: Sequence[str]) -> Self:
         """The first columns under these names, for a file whose first row is data already."""
@@ -175,7 +181,7 @@ class Table:
 
     def _may_group(self, cells: Sequence[str]) -> bool:
         """Whether a point in these cells may part thousands, as in 1.500 beside 2,5."""
-        suspect = self.separator == ";" or (self.separator and self._has_commas)
+        suspect = self.separator in (";", "\t") or (self.separator and self._has_commas)
         return bool(suspect and _MAY_GROUP.search("\n".join(cells)))
 
     def _spelled_numbers(self, column: int) -> Floats:
@@ -203,14 +209,11 @@ class Table:
         return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
     def _decimal_mark(self, column: int) -> str:
-        """The mark that the column shows, or else the table, or else its separator. Or none."""
+        """The mark that the column shows, or else the one that the table shows. Or none."""
         cells = self.columns[column]
-        commas = "," in "".join(cells)
-        if not commas and not self._may_group(cells):
+        if "," not in "".join(cells) and not self._may_group(cells):
             return "."
         marks = spelling.decimal_marks(cells) or self._marks
-        if marks:
-            return next(iter(marks)) if len(marks) == 1 else ""
-        if self.separator == ";":
-            return "," if commas and not self._may_group(cells) else ""
-        return "" if commas else "."
+        if not marks and self.separator == "," and "," not in "".join(cells):
+            return "."
+        return next(iter(marks)) if len(marks) == 1 else ""

@@ -83,7 +83,7 @@ def link_table(text: str, name: str, reading: Reading) -> tuple[Table, float]:
     original = _titles(metadata.tags.get("ORIGINAL HEADER", (0, ""))[1])
     header = _header(titles[-1] if titles else [], original, len(rows[0]), name, reading)
     columns = list(zip(*rows, strict=True))
-    return Table(name, header, columns, lambda row: f"line {lines[row]}", "\t"), first_through or 0
+    return Table(name, header, columns, lambda row: f"line {lines[row]}", " "), first_through or 0
 
 
 def _cells(raw: str) -> list[str]:
@@ -185,7 +185,7 @@ def trip_table(text: str, name: str, reading: Reading) -> tuple[Table, float | N
         return f"line {line_at(next(islice(colons, row, None)).start())}"
 
     header = ["origin", "destination", "trips"]
-    table = Table(name, header, [origins, destinations, volumes], place, "\t")
+    table = Table(name, header, [origins, destinations, volumes], place, " ")
     return table, metadata.number("TOTAL OD FLOW")
 
 

@@ -116,6 +116,10 @@ def _square(table: Table, reading: Reading) -> Trips:
             f"{table.name} has no header. A long table needs one such as origin,destination,trips, "
             "and a square one needs the zones across its top and down its side."
         )
+    label, *rest = (column[0] for column in table.columns)
+    if label not in titles and not spelling.readings(label) and not any(rest) and table.size > 1:
+        # The rows have a title of their own, below that of the columns.
+        corner, table = label, table.select(range(1, table.size))
     columns = [n for n, title in enumerate(titles, start=1) if key(title) not in TOTALS]
     if len(columns) < len(titles):
         reading.note(f"{table.name}: the column of totals is skipped.")

@@ -13,6 +13,8 @@ import orjson
 _FORMULA = re.compile(r"'*\s*(?:[-=+@#~`]|//)")
 """The start of text that a spreadsheet would run, or that our reader would take for a comment."""
 _NEEDS_QUOTES = re.compile(r'[",;|\t\r\n]')
+_BLOCK = 10_000
+"""Rows are turned into text so many at a time, which is quicker and takes far less memory."""
 
 
 def write_atomic(path: str | Path, content: bytes | str) -> None:
@@ -48,9 +50,12 @@ def write_table(frame: Any, path: str | Path) -> None:
     apostrophe before it, which pigou's readers take off again.
     """
     header = [_text(str(title)) for title, _ in frame.items()]
-    columns = [_cells(column) for _, column in frame.items()]
-    rows = map(",".join, zip(*columns, strict=True))
-    write_atomic(path, "\n".join([",".join(header), *rows, ""]))
+    columns = [column if hasattr(column, "dtype") else list(column) for _, column in frame.items()]
+    blocks = [",".join(header)]
+    for start in range(0, max(map(len, columns), default=0), _BLOCK):
+        cells = [_cells(getattr(own, "iloc", own)[start : start + _BLOCK]) for own in columns]
+        blocks.append("\n".join(map(",".join, zip(*cells, strict=True))))
+    write_atomic(path, "\n".join([*blocks, ""]))
 
 
 def unguarded(text: str) -> str:

@@ -176,6 +176,8 @@ def test_trips_from_python(village):
     assert village.cells(read_trips(matrix)) == {(1, 2): 5, (2, 1): 7}
     with pytest.raises(InputError, match="must be square"):
         read_trips(np.ones((2, 3)))
+    with pytest.raises(InputError, match="the same zones as its index"):
+        read_trips(pd.DataFrame(matrix, columns=[1, 2]))
 
 
 def test_a_network_from_data_frames():
@@ -210,3 +212,16 @@ def test_an_undirected_graph_has_links_both_ways():
     assert len(ends) == 8
     assert ends == {(j, i) for i, j in ends}
     assert network.positions.tolist() == [[0, 0], [0, 1], [1, 0], [1, 1]]
+
+
+def test_columns_of_other_programs_do_not_get_in_the_way(village):
+    links = "id,link_id,source,A,B,fftt,time,cap,delay\n1,7,survey,1,2,3,8.5,900,5.5\n"
+    instance = village.load(links=links)
+    assert (instance.network.describe(0), instance.network.free_flow_time[0]) == ("link 7 (1→2)", 3)
+    assert "links.csv: the column 'fftt' is read as free_flow_time." in instance.source.notes
+
+
+def test_a_folder_names_the_files_that_it_passed_over(village):
+    village.write("trips.csv", village.trips.replace("250.5", "250,5"))
+    with pytest.warns(PigouWarning, match=r"passed over trips.csv \(trips.csv, line 3 has 4 val"):
+        assert load_instance(village.folder).trips is None

@@ -106,6 +106,13 @@ def test_text_stays_text_and_floats_keep_every_bit(tmp_path):
     assert {row[3] for row in rows} == {""}
 
 
+def test_long_columns_keep_every_bit_too(tmp_path):
+    values = np.random.default_rng(1).integers(0, 0x7FF << 52, 3000).view(float)
+    write_table({"link": np.arange(1, 3001), "toll": values}, tmp_path / "tolls.csv")
+    network = Network(np.arange(3000), np.arange(1, 3001), BPR(1, 1))
+    assert_array_equal(read_tolls(tmp_path / "tolls.csv", network), values)
+
+
 def test_a_failed_write_leaves_the_old_file_alone(tmp_path, monkeypatch):
     write_atomic(path := tmp_path / "new" / "file", "old")
     (plain := tmp_path / "plain").write_text("")

@@ -134,6 +134,8 @@ def test_typed_instance_file(village):
         ('link,toll\n1,"1,250"\n', r"line 2: toll is '1,250', which may be 1.25 or 1250"),
         ("link;toll\n1;2\n2;1.250\n", r"line 3: toll is '1.250', which may be 1.25 or 1250"),
         ("link;toll\n1;2,5\n2;0.5\n3;1,250\n", r"line 4: .*may be 1.25 or 1250"),
+        ("link;toll\n1;1,500\n2;900\n", r"line 2: .*may be 1.5 or 1500"),
+        ("link\ttoll\n1\t900\n2\t1.500\n", r"line 3: .*may be 1.5 or 1500"),
         ("link,toll\n1,2,5\n", r"line 2 has 3 values.*decimal comma"),
         ("link,toll\n1,about 2\n", r"line 2: toll is 'about 2', which is not a number"),
         ("link,toll\n1,1_0\n", "not a number"),
@@ -164,3 +166,18 @@ def test_a_bad_cell_in_an_unused_column_does_no_harm(village):
     ).network
     assert network.size == 6
     assert network.length is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Trips 2020,AM\n,1,2\n1,0,5\n2,7,0\n",
+        "Origin,Destination,\n,1,2\n1,0,5\n2,7,0\n",
+        ",,Destination,\n,Origin,1,2\n,1,0,5\n,2,7,0\n",
+        "destination,1,2\norigin,,\n1,0,5\n2,7,0\n",
+        "Sum,Column Labels,,\nRow Labels,1,2,Grand Total\n1,,5,5\n2,7,,7\nTotal,7,5,12",
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_pivot_tables(village, text):
+    assert village.cells(read_trips(village.write("od.csv", text))) == {(1, 2): 5, (2, 1): 7}

@@ -114,7 +114,7 @@ def test_a_billion_zones_are_refused_before_any_row_is_read(village):
         ("Braess-Example", 5, 6, False, None),
         ("Chicago-Sketch", 2_950, 1_260_907.44, True, None),
         ("Eastern-Massachusetts", 258, 65_576.375, False, 'time_unit = "hour"'),
-        ("GoldCoast", 11_140, 0, False, None),
+        ("GoldCoast", 11_140, 0, False, "no table of trips"),
         ("SiouxFalls", 76, 360_600, True, None),
         ("Winnipeg", 2_836, 64_784, False, None),
         ("Winnipeg-Asymmetric", 2_535, 1.36148e6, False, None),
