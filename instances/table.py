@@ -186,6 +186,8 @@ class Table:
 
     def _spelled_numbers(self, column: int) -> Floats:
         cells, title = self.columns[column], self.header[column]
+        if _has_plain_decimal_commas(cells):
+            return np.array([cell.replace(",", ".") for cell in cells], dtype=float)
         mark = self._decimal_mark(column)
         values: dict[str, float] = {}
         causes: dict[str, str] = {}
@@ -217,3 +219,10 @@ class Table:
         if not marks and self.separator == "," and "," not in "".join(cells):
             return "."
         return next(iter(marks)) if len(marks) == 1 else ""
+
+
+def _has_plain_decimal_commas(cells: Sequence[str]) -> bool:
+    """Whether all cells are like ``12,5`` and some comma cannot part thousands. It is quick."""
+    text = "\n".join(cells) + "\n"
+    plain = text.count("\n") == len(cells) and re.fullmatch(r"(?:-?[0-9]+(?:,[0-9]+)?\n)*+", text)
+    return bool(plain and re.search(r"(?m)^-?0,|,(?![0-9]{3}$)", text))
