@@ -68,8 +68,7 @@ class Layer:
 
 def has_coordinates(network: Network) -> bool:
     """Whether any link has coordinates at both ends."""
-    known = np.isfinite(network.positions).all(axis=1)
-    return bool((known[network.tail] & known[network.head]).any())
+    return bool(np.isfinite(_lengths(network.positions, network)).any())
 
 
 def can_be_drawn(network: Network) -> bool:

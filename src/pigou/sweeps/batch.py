@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from importlib.metadata import version
 from typing import Any
 
 import pigou
@@ -15,6 +16,7 @@ from pigou.solvers.trials.rules import Rule
 Record = dict[str, Any]
 """What became of a case: its ``row`` of the table, and the rows of its ``trials``."""
 
+VERSION = version("pigou")
 SOLVED = ("welfare_gain", "welfare", "revenue", "trips", "total_time")
 CERTIFIED = ("residual", "curvature", "ceiling", "outside_share")
 
@@ -33,12 +35,12 @@ class Batch:
     formulation: Formulation | None = None
     rule: Rule | None = None
     seeds: tuple[int, ...] = (0,)
-    version: str = field(default_factory=lambda: pigou.__version__)
+    version: str = VERSION
 
     def records(self) -> list[Record] | Record:
         """A record for each seed, or the one failure that stands for them all."""
-        if self.version != pigou.__version__:
-            return failure(f"the worker has pigou {pigou.__version__}, and not {self.version}")
+        if self.version != VERSION:
+            return failure(f"the worker has pigou {VERSION}, and not {self.version}")
         if self.formulation:
             formulations()[self.formulation.name] = self.formulation
         start = time.perf_counter()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from pigou.formulation.compiled import thread_count
@@ -33,7 +33,7 @@ def local_pool(workers: int) -> Iterator[Pool]:
     processes = Processes(max(1, thread_count() // workers))
     with ThreadPoolExecutor(workers) as threads:
         try:
-            yield Pool(partial(threads.submit, processes.solve), lambda: workers)
+            yield Pool(lambda *job: threads.submit(processes.solve, *job), lambda: workers)
         finally:
             processes.stop()
 

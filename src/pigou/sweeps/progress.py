@@ -91,8 +91,9 @@ class Progress:
 
     def _jobs(self) -> Iterator[Job]:
         refusals: list[InputError] = []
+        rules: list[Any] = [*self.grid.rules] or [None]
         for point in self.grid.points():
-            by_rule = [(rule, self._add(point, rule)) for rule in self.grid.rules or [None]]
+            by_rule = [(rule, self._add(point, rule)) for rule in rules]
             try:
                 batch = self._read(point)
             except InputError as error:
