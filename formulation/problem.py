@@ -109,13 +109,14 @@ class Problem:
     """An instance with a fixed route set, on which every pair has a route.
 
     Demand is q = ``demand_scale`` × D(S − ``pivot_cost``). The pivot cost S₀ is 0 until a solver
-    has found today's costs for a pivoted instance.
+    has found today's costs for a pivoted instance, and with them the ``pivot_flows``.
     """
 
     instance: Instance
     pairs: Pairs
     routes: RouteSet
     pivot_cost: Floats
+    pivot_flows: Floats | None = None
 
     @classmethod
     def of(cls, instance: Instance, pairs: Pairs | None = None) -> Self:
@@ -188,4 +189,5 @@ class Problem:
             instance=replace(self.instance, demand=Fixed(), pivot=False),
             pairs=replace(self.pairs, trips=factor * self.pairs.trips),
             pivot_cost=np.zeros_like(self.pivot_cost),
+            pivot_flows=None,
         )

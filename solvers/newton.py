@@ -24,6 +24,7 @@ from pigou.solvers.supply import Supply
 log = logging.getLogger(__name__)
 
 MAX_STEPS = 400
+POLISHING_STEPS = 10
 PATIENCE = 8
 """How many steps may be cut short before θ is lowered."""
 ROUGHLY = 1e-4
@@ -66,18 +67,22 @@ class Newton:
         self._empty_road = supply.prices(np.zeros_like(supply.fixed_costs))
 
     def solve(self, start: Floats | None, tolerance: float) -> tuple[Floats, float]:
-        """Class link flows and their residual, from starting flows or else from an empty road.
+        """Class link flows and their residual, which is within the tolerance unless Newton failed.
 
-        The residual is within the tolerance unless the method failed.
+        Without starting flows it starts from an empty road. Pivoted demand could overflow there, so
+        it starts from today's flows.
         """
-        return self.solve_from(None if start is None else self.supply.prices(start), tolerance)
+        flows = self.loader.problem.pivot_flows if start is None else start
+        prices = self._empty_road if flows is None else self.supply.prices(flows)
+        return self.solve_from(prices, tolerance, warm=start is not None)
 
     @one_blas_thread
-    def solve_from(self, prices: Floats | None, tolerance: float) -> tuple[Floats, float]:
-        """The same from starting prices."""
+    def solve_from(
+        self, prices: Floats, tolerance: float, *, warm: bool = True
+    ) -> tuple[Floats, float]:
+        """The same from starting prices, which are ``warm`` if they are worth keeping near."""
         with np.errstate(all="ignore"):
-            point = self.at(self._empty_road if prices is None else prices)
-            point = self._follow(point, tolerance, warm=prices is not None)
+            point = self._follow(self.at(prices), tolerance, warm=warm)
             return self.polish(point.loading.flows, tolerance)
 
     def at(self, prices: Floats, sharpness: float = 1.0) -> Point:
@@ -116,7 +121,7 @@ class Newton:
         again. Steps in the flows are free of that.
         """
         best = flows, np.inf
-        for _ in range(10):
+        for _ in range(POLISHING_STEPS):
             loading = self.loader.load(self.supply.costs(self.supply.prices(flows)))
             residual = relative_gap(loading.flows, flows)
             if not residual < best[1]:
@@ -142,17 +147,20 @@ class Newton:
                 "demand or delay overflows at the start. S falls as routes multiply, so a small θ "
                 "makes elastic demand explode: raise choice.theta, or set demand.pivot = true."
             )
-        shift, wanted = 0.0 if warm else 1.0, max(tolerance / 10, 1e-14)
-        point = self._climb(point, wanted, shift, PATIENCE)
+        wanted = max(tolerance / 10, 1e-14)
+        roughly = max(ROUGHLY, wanted)
+        # Lowering θ forgets the start, and with it which of several optima was meant.
+        point = self._climb(point, wanted, *((0.0, 5 * PATIENCE) if warm else (1.0, PATIENCE)))
         sharper: list[float] = []
-        while not point.size <= ROUGHLY and len(sharper) < MAX_SOFTENINGS:
+        while point.size > roughly and len(sharper) < MAX_SOFTENINGS:
+            softer = self.at(point.prices, point.loading.sharpness / SOFTENING)
+            if not np.isfinite(softer.objective):
+                break
             sharper.append(point.loading.sharpness)
-            point = self._climb(
-                self.at(point.prices, sharper[-1] / SOFTENING), ROUGHLY, 0, PATIENCE
-            )
+            point = self._climb(softer, roughly, 0, PATIENCE)
         while sharper:
             point = self._sharpen(point, sharper.pop())
-            point = self._climb(point, ROUGHLY if sharper else wanted, 0, MAX_STEPS)
+            point = self._climb(point, roughly if sharper else wanted, 0, MAX_STEPS)
         return point
 
     def _sharpen(self, point: Point, sharpness: float) -> Point:

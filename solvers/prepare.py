@@ -44,8 +44,13 @@ def _pivoted(problem: Problem, settings: Settings) -> Problem:
     if not (problem.instance.pivot and problem.instance.demand.elastic):
         return problem
     log.info("Finding today's costs")
-    today = Road(problem.with_fixed_demand(), settings).equilibrium()
-    return replace(problem, routes=today.problem.routes, pivot_cost=today.pair_costs)
+    today = Road(problem.with_fixed_demand(), settings, problem.pivot_flows).equilibrium()
+    return replace(
+        problem,
+        routes=today.problem.routes,
+        pivot_cost=today.pair_costs,
+        pivot_flows=today.class_flows,
+    )
 
 
 def _generated(problem: Problem, settings: Settings) -> Problem:

@@ -16,6 +16,8 @@ from pigou.formulation.task import Task
 from pigou.solvers.attempt import Attempt, Settings, Work
 from pigou.solvers.generation import with_cheaper_routes
 from pigou.solvers.loading import loader_for
+from pigou.solvers.newton import Newton
+from pigou.solvers.supply import supply_for
 
 log = logging.getLogger(__name__)
 
@@ -58,15 +60,13 @@ def build(formulation: Formulation, task: Task) -> Model:
 
 
 def _guess(task: Task) -> Floats:
-    """A few averaged loadings, or under deterministic choice an even split over the routes."""
+    """Flows within a few per cent, by Newton. Under deterministic choice, an even split."""
     problem = task.problem
     if not problem.instance.choice.stochastic:
         routes = problem.listed
         return (problem.pairs.trips / routes.counts)[:, routes.pair] @ routes.incidence
-    loader, flows = loader_for(problem), np.zeros_like(problem.instance.running_cost)
-    for n in range(2, 32):
-        flows += (loader.load(task.costs_at(flows)).flows - flows) * 2 / (n + 1)
-    return flows
+    tolls = task.tolls if task.tollable is None else np.zeros(problem.instance.network.size)
+    return Newton(loader_for(problem), supply_for(problem.instance, tolls)).solve(None, 0.1)[0]
 
 
 def generates_routes(instance: Instance) -> bool:

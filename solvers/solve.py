@@ -96,7 +96,9 @@ def _judged(task: Task, method: str, settings: Settings) -> Solution:
         notes.append(f"{error} It was started again from Newton's answer.")
         rough = methods.attempt(methods.NEWTON, task, settings)
         attempt = methods.attempt(method, rough.continued(task), settings)
-    solution = judge(attempt.continued(task), attempt.flows, attempt.tolls, settings.tolerance)
+    solution = judge(
+        replace(task, problem=attempt.problem), attempt.flows, attempt.tolls, settings.tolerance
+    )
     error_left = max(solution.residual, solution.certificate.projected_gradient or 0)
     if not methods.exact(method):
         doubted = replace(solution.certificate, exact=False)

@@ -183,20 +183,9 @@ class Executable(Backend):
     how_to_get = "Put it on PATH, for example with: conda install -c conda-forge ipopt"
     # The solve_result_num of a .sol file, as IPOPT's AMPL interface sets it.
     _codes: ClassVar[dict[int, int]] = {
-        0: 0,
-        1: 1,
-        2: 6,
-        200: 2,
-        300: 4,
-        400: -1,
-        401: -4,
-        402: -5,
-        500: 3,
-        501: -2,
-        502: -3,
-        504: -10,
-        550: -13,
-    }
+        0: 0, 1: 1, 2: 6, 200: 2, 300: 4, 400: -1, 401: -4, 402: -5,
+        501: -2, 502: -3, 504: -10, 550: -13,
+    }  # fmt: skip
 
     @staticmethod
     def path() -> str | None:
@@ -217,18 +206,20 @@ class Executable(Backend):
                 model.add_component(f"{side}_out", suffix(direction=suffix.IMPORT))
                 model.add_component(f"{side}_in", suffix(direction=suffix.EXPORT))
         solver = pyo.SolverFactory("ipopt", executable=self.path())
-        scaling = {"nlp_scaling_method": "user-scaling"} if hasattr(model, "scaling_factor") else {}
+        # Pyomo reads no solution after an exit on a tiny step, so IPOPT must not take that exit.
+        options = {"tiny_step_tol": 0.0} | options
+        if hasattr(model, "scaling_factor"):
+            options.setdefault("nlp_scaling_method", "user-scaling")
         try:
             # Pyomo would log the solver's whole output, and each scaling factor that is unused.
             with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-                results = solver.solve(model, options=options | scaling, load_solutions=False)
+                results = solver.solve(model, options=options, load_solutions=False)
         except (ApplicationError, OSError, ValueError) as error:
             lines = (getattr(solver, "_log", None) or str(error)).strip().splitlines()
             cause = [line for line in lines if re.search("keyword|option", line, re.IGNORECASE)]
             return Outcome(-100, 0, lambda: None, (cause or lines)[0 if cause else -1].strip())
 
         def load() -> None:
-            results.solver.status = pyo.SolverStatus.ok
             model.solutions.load_from(results)
             model.ipopt_zL_in.update(model.ipopt_zL_out)
             model.ipopt_zU_in.update(model.ipopt_zU_out)

@@ -1,0 +1,182 @@
+"""The three backends, and models in a researcher's own hands."""
+
+import sys
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from variants import variant
+
+import pigou
+from pigou.solvers.ipopt import BACKENDS, available_backends
+from pigou.solvers.ipopt.backends import Executable
+from pigou.solvers.ipopt.program import Program
+from pigou.testing import assert_matches
+
+
+@pytest.fixture(params=BACKENDS)
+def backend(request, need):
+    need(request.param in available_backends(), f"the IPOPT backend {request.param} is absent")
+    return request.param
+
+
+def hock_schittkowski_71():
+    model = pyo.ConcreteModel()
+    x = model.x = pyo.Var(range(4), bounds=(1, 5), initialize=dict(enumerate([1, 5, 5, 1])))
+    model.square = pyo.Param(initialize=40, mutable=True)
+    model.objective = pyo.Objective(expr=x[0] * x[3] * (x[0] + x[1] + x[2]) + x[2])
+    model.product = pyo.Constraint(expr=x[0] * x[1] * x[2] * x[3] >= 25)
+    model.sphere = pyo.Constraint(expr=sum(v**2 for v in x.values()) == model.square)
+    return model
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("scaled", [False, True])
+def test_a_published_problem_with_its_duals(backend, sense, scaled):
+    model = hock_schittkowski_71()
+    model.objective.expr, model.objective.sense = int(sense) * model.objective.expr, sense
+    if scaled:
+        model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+        model.scaling_factor.update(
+            [(model.x[1], 0.2), (model.sphere, 0.1), (model.objective, 3.0)]
+        )
+    ipopt = pigou.Ipopt(model, backend)
+    ipopt.solve()
+    assert [v.value for v in model.x.values()] == pytest.approx([1, 4.7429996, 3.82115, 1.3794083])
+    before, dual, cold = model.objective(), model.dual[model.sphere], ipopt.iterations
+    model.square = 40 + 1e-5
+    ipopt.solve()
+    assert dual == pytest.approx((model.objective() - before) / 1e-5, rel=1e-4)
+    assert 0 < ipopt.iterations - cold < cold / 2
+
+
+@pytest.mark.parametrize("method", ["eq15", "welfare", "eq11", "fisk", "mpec"])
+def test_every_formulation_by_every_backend(backend, method):
+    question = {
+        "eq11": {"tolls": "none"},
+        "fisk": {"tolls": "none"},
+        "mpec": {"tollable": [1, 2, 3]},
+    }
+    problem, asked = pigou.prepare(variant("much at once")), question.get(method, {})
+    solution = pigou.solve(problem, method=method, ipopt=backend, **asked)
+    assert not solution.notes
+    assert_matches(solution, pigou.solve(problem, method="newton", **asked))
+
+
+def infeasible(model):
+    model.impossible = pyo.Constraint(expr=model.x[0] + model.x[1] <= 1)
+
+
+def not_a_number(model):
+    model.objective.expr += pyo.log(model.x[0] - 10)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "options", "cause"),
+    [
+        (infeasible, {}, "infeasible"),
+        (not_a_number, {}, "not a number|evaluat"),
+        (id, {"max_iter": 1}, "iteration limit"),
+        (id, {"no_such_option": 1}, "option"),
+    ],
+)
+def test_a_failure_is_a_clear_error_and_leaves_the_model_alone(backend, spoil, options, cause):
+    model = hock_schittkowski_71()
+    spoil(model)
+    with pytest.raises(pigou.SolverError, match=cause):
+        pigou.Ipopt(model, backend, options).solve()
+    assert [v.value for v in model.x.values()] == [1, 5, 5, 1]
+
+
+def test_a_missing_or_unknown_backend_says_what_to_do(monkeypatch, tmp_path):
+    for name in ("PATH", "HOME", "USERPROFILE", "LOCALAPPDATA", "IDAES_DATA"):
+        monkeypatch.setenv(name, str(tmp_path))
+    with pytest.raises(pigou.InputError, match="conda install"):
+        pigou.solve("braess", ipopt="executable")
+    with pytest.raises(pigou.InputError, match="Did you mean 'cyipopt'"):
+        pigou.solve("braess", ipopt="cyipot")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+def test_the_executable_is_found_under_idaes_and_its_crash_is_an_error(monkeypatch, tmp_path):
+    program = tmp_path / ".idaes" / "bin" / "ipopt"
+    program.parent.mkdir(parents=True)
+    program.write_text("#!/bin/sh\necho 'Ipopt 3.14.0 ASL'\necho 'out of luck'\nexit 9\n")
+    program.chmod(0o755)
+    for name in ("PATH", "HOME"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert Executable.path() == str(program)
+    with pytest.raises(pigou.SolverError, match="out of luck"):
+        pigou.solve("braess", method="eq15", ipopt="executable")
+
+
+@pytest.mark.parametrize(
+    ("method", "asked"),
+    [
+        ("eq15", {}),
+        ("welfare", {}),
+        ("eq11", {"tolls": "none"}),
+        ("fisk", {"tolls": "none"}),
+        ("mpec", {"tollable": [1]}),
+    ],
+)
+@pytest.mark.parametrize("name", ["much at once", "pcl", "logit demand"])
+def test_the_derivatives_handed_to_ipopt(name, method, asked):
+    model = pigou.build_model(variant(name), method, **asked)
+    program, random = Program(model), np.random.default_rng(0)
+    x, p = (program.point()[key] for key in ("x0", "p"))
+    step, duals = (
+        1e-6 * x * random.standard_normal(len(x)),
+        random.standard_normal(len(program.constraints)),
+    )
+
+    def values(x):
+        return np.vstack([part.full() for part in program.values(x, p)]).ravel()
+
+    def jacobian(x):
+        return np.vstack([program.gradient(x, p)[1].full().T, program.jacobian(x, p)[1].full()])
+
+    by_pyomo = program.constraint_factors * [pyo.value(c.body) for c in program.constraints]
+    assert values(x) == pytest.approx(
+        [program.objective_factor * model.objective(), *by_pyomo], abs=1e-9
+    )
+    assert jacobian(x) @ step == pytest.approx(
+        (values(x + step) - values(x - step)) / 2, rel=1e-6, abs=1e-11
+    )
+    upper = program.hessian(x, p, 0.7, duals).full()
+    numeric = np.r_[0.7, duals] @ (jacobian(x + step) - jacobian(x - step)) / 2
+    assert (upper + np.triu(upper, 1).T) @ step == pytest.approx(numeric, rel=1e-4, abs=1e-10)
+
+
+def test_a_cap_on_a_link_has_a_dual_that_is_the_toll_to_add(backend):
+    problem = pigou.prepare(variant("the paper's"))
+    free = pigou.solve(problem)
+    link = int(free.flows.argmax()) + 1
+    model = pigou.build_model(problem, "welfare")
+    model.cap = pyo.Constraint(expr=model.x[link] <= 0.8 * free.flows.max())
+    with pytest.warns(pigou.PigouWarning, match="not the unchanged instance's optimum"):
+        capped = pigou.solve_model(model, ipopt=backend)
+    assert capped.status == "stationary"
+    assert capped.flows[link - 1] == pytest.approx(0.8 * free.flows.max())
+
+    tolls = capped.tolls.copy()
+    tolls[link - 1] += model.dual[model.cap]
+    charged = pigou.solve(problem, tolls=tolls)
+    assert charged.class_flows == pytest.approx(capped.class_flows, rel=1e-6)
+    assert charged.welfare == pytest.approx(model.objective())
+
+
+def test_a_clone_solves_like_its_model():
+    model = pigou.build_model("nine-node")
+    assert_matches(pigou.solve_model(model.clone()), pigou.solve("nine-node", method="newton"))
+
+
+def test_what_ipopt_cannot_take_is_refused():
+    model = hock_schittkowski_71()
+    model.x[0].domain = pyo.Integers
+    with pytest.raises(pigou.UnsupportedError, match="continuous"):
+        pigou.Ipopt(model, "casadi")
+    model = hock_schittkowski_71()
+    model.objective.expr += pyo.floor(model.x[0])
+    with pytest.raises(pigou.UnsupportedError, match="floor"):
+        pigou.Ipopt(model, "casadi")
