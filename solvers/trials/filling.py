@@ -1,8 +1,69 @@
-from pigou.formulation.arrays import Floats
+"""From counts with gaps to the class link flows that eq. 14 needs."""
+
+import numpy as np
+
+from pigou.formulation.arrays import Floats, Mask
 from pigou.formulation.counts import Counts
+from pigou.formulation.errors import InputError
+from pigou.solvers.loading import loader_for
+from pigou.solvers.road import Road
 from pigou.solvers.trials.history import History
+from pigou.solvers.trials.junctions import Junctions
 
 
 def class_flows(counts: Counts, history: History, tolls: Floats) -> Floats:
-    """Class link flows from counts."""
-    return counts.by_class
+    """The counts, with a guess for each link that has none or has no split by class."""
+    shape = history.instance.running_cost.shape
+    by_class = np.full(shape, np.nan) if counts.by_class is None else counts.by_class
+    if counts.total.shape != shape[1:] or by_class.shape != shape:
+        raise InputError(f"counts need {shape[1]:,} links, and {shape[0]} classes if they have any")
+    split = ~np.isnan(by_class).any(axis=0)
+    if split.all():
+        return by_class
+    total = np.where(split, by_class.sum(axis=0), counts.total)
+    if (missing := np.isnan(total)).all():
+        raise InputError("no link has a count")
+    if missing.any():
+        total = _completed(total, missing, history)
+    return np.where(split, by_class, total * _mix(total, by_class[:, split], history, tolls))
+
+
+def _completed(total: Floats, missing: Mask, history: History) -> Floats:
+    """Vehicles on every link. A guess is corrected so that the nodes at its ends add up.
+
+    After the first counts it is the change since the last ones that must add up, which holds
+    nearly even at a node where trips begin.
+    """
+    network, junctions = history.instance.network, Junctions(history.instance.network)
+    if history.trials:
+        known = guess = history.last.flows.sum(axis=0)
+    else:
+        known = np.zeros_like(total)
+        guess = Road(history.prior).equilibrium().flows if history.prior else network.capacity
+    counted = ~missing & (guess > 0)
+    typical = np.median(total[counted] / guess[counted]) if counted.any() else 0.0
+    guess = np.where(missing, typical * guess, total)
+
+    # The nodes that are counted all round show how well nodes add up on this network.
+    size = junctions.around(guess**2)
+    seen = (junctions.around(1.0 * missing) == 0) & (size > 0) & network.through
+    upset = junctions.imbalance(guess - known)[seen] ** 2 / size[seen]
+    slack = size * np.where(network.through, np.median(upset) if seen.any() else 0.01, 1e3)
+    doubt = 0.1 if history.trials else 0.5
+    give = missing * (doubt * (guess + 0.1 * guess.mean())) ** 2
+    return np.maximum(known + junctions.balancer(give, slack)(guess - known), 0)
+
+
+def _mix(total: Floats, counted: Floats, history: History, tolls: Floats) -> Floats:
+    """Each class's part of each link: the prior's, or else that of all traffic."""
+    instance = history.instance
+    overall = counted.sum(axis=1) / counted.sum() if counted.any() else instance.class_mix
+    mix = np.outer(overall, np.ones_like(total))
+    if history.prior is None or len(overall) == 1:
+        return mix
+    costs = instance.link_costs(instance.link_times(mix * total), tolls)
+    with np.errstate(all="ignore"):
+        predicted = loader_for(history.prior).load(costs).flows
+        predicted = predicted + 1e-3 * predicted.mean() * mix
+        shares = predicted / predicted.sum(axis=0)
+    return np.where(np.isfinite(shares).all(axis=0), shares, mix)

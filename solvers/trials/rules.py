@@ -121,7 +121,7 @@ class SelfRegulated(StepRule, name="sra"):
 
 
 class Printed(Rule, name="eq16-printed"):
-    """z ← z' + (z' − z) / n, which is eq. 16 word for word. It overshoots, and is kept to show it."""
+    """z ← z' + (z' − z) / n, which is eq. 16 word for word. It overshoots."""
 
     def plan(self, history: History) -> Floats:
         last = history.last

@@ -1,6 +1,5 @@
 """The paper's steps 0 to 4, as ask and tell."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +11,6 @@ from pigou.solvers.trials.filling import class_flows
 from pigou.solvers.trials.history import History, Trial
 from pigou.solvers.trials.rules import Rule
 from pigou.solvers.trials.stopping import Progress, Stop
-
-Observer = Callable[[Floats], Counts]
-"""Charges tolls, and returns the counts that follow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +53,12 @@ class Search:
         """The tolls to charge next. At first they are 0."""
         return self.propose().tolls
 
-    def tell(self, counts: Counts) -> Progress:
-        """Take the counts under the tolls that were asked for (steps 2 and 3)."""
+    def tell(self, counts: Counts, tolls: Floats | None = None) -> Progress:
+        """Take the counts under the tolls that were asked for, or under others (steps 2 and 3)."""
         made = self.propose()
-        flows = class_flows(counts, self.history, made.tolls)
-        self.history = self.history.then(Trial(made.number, made.planned, made.tolls, flows))
+        tolls = made.tolls if tolls is None else tolls
+        flows = class_flows(counts, self.history, tolls)
+        self.history = self.history.then(Trial(made.number, made.planned, tolls, flows))
         self.pending = None
         return self.stop.judge(self.history)
 

@@ -1,7 +1,7 @@
 """Trial and error on a simulated road, measured against the optimum that it cannot see."""
 
 import logging
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -73,8 +73,6 @@ class Experiment:
         assert reference.untolled is not None
         road = SimulatedRoad(reference.untolled, self.settings, self.conditions, seed)
         known = self.conditions.believed(without_demand(reference.instance), seed)
-        if prior is not None:
-            prior = replace(prior, instance=self.conditions.believed(prior.instance, seed))
         search = Search(History(known, prior, self.limits), rule, self.stop, start)
         rows, stopped, failure = list[dict[str, float]](), None, None
         try:

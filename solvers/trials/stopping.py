@@ -1,37 +1,98 @@
 """When to stop, from observations alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from pigou.formulation.arrays import Floats, relative_gap
-from pigou.formulation.errors import require_positive
+import numpy as np
+
+from pigou.formulation.arrays import Floats
+from pigou.formulation.errors import InputError, require_positive
 from pigou.solvers.trials.history import History
+from pigou.solvers.trials.limits import Limits
+from pigou.solvers.trials.mixing import Fit, fit
+
+UNSURE = 0.5
+"""The error that is allowed for in the fitted optimum, as a part of how far the fit reaches."""
+AVERAGED = 10
+"""Once so many noisy trials are averaged, one more takes under 5% off the error."""
 
 
 @dataclass(frozen=True)
 class Progress:
-    """How far a search has come after a trial."""
+    """How far a search has come after a trial.
+
+    Attributes:
+        change: ‖x' − x‖ / ‖x‖, the ratio of the paper's step 3.
+        estimate: The relative distance of this trial's tolls from the optimum's, on the safe side.
+        noise: The relative standard deviation of a count, or 0 if none has shown.
+        lag: The share of travellers who had not adjusted when counted, or 0 if none has shown.
+        stopped: The test that says to stop: ``phi``, ``accuracy``, ``noise`` or ``limits``.
+    """
 
     trial: int
     change: float
     estimate: float
+    noise: float
+    lag: float
     stopped: str | None
 
 
 @dataclass(frozen=True)
 class Stop:
-    """The tests that end a search. One that is 0 is not made."""
+    """The tests that end a search. One that is 0 is not made.
+
+    Attributes:
+        phi: The paper's bound on the change. It says little about the error in the tolls.
+        accuracy: The bound on the estimate. The search also ends when noise or the operator's
+            limits put that bound out of reach.
+    """
 
     phi: float = 0.0
     accuracy: float = 0.0
 
     def __post_init__(self) -> None:
-        require_positive("phi", self.phi, or_zero=True)
-        require_positive("accuracy", self.accuracy, or_zero=True)
+        for name, value in vars(self).items():
+            require_positive(name, value, or_zero=True)
+            if value >= 1:
+                raise InputError(f"{name} is a share below 1, such as 0.01 for 1%, not {value:g}")
 
     def judge(self, history: History) -> Progress:
         """The progress after the latest trial."""
-        last = history.last
-        wanted: Floats = history.instance.marginal_tolls(last.flows)
-        estimate = relative_gap(last.tolls, wanted)
-        stopped = "phi" if self.phi and last.number and last.change <= self.phi else None
-        return Progress(last.number, last.change, estimate, stopped)
+        last, limits, fitted = history.last, history.limits, fit(history)
+        best, unlimited = history.instance.marginal_tolls(fitted.flows), fitted
+        if (limits.capped(best) < best).any():
+            unlimited = fit(replace(history, limits=Limits()))
+        optimal = history.instance.marginal_tolls(unlimited.flows)
+        size = _norm(optimal) or _norm(last.tolls) or 1.0
+        estimate = (_norm(last.tolls - optimal) + _doubt(unlimited)) / size
+
+        allowed, enough = limits.final(best), self.accuracy * size
+        to_go = _norm(last.tolls - allowed)
+        rounding = _norm(allowed - limits.capped(best))
+        held_back = not np.allclose(
+            last.tolls, limits.final(history.instance.marginal_tolls(last.planned))
+        )
+        repeated = any(np.array_equal(last.tolls, other.tolls) for other in history.trials[:-1])
+        tests = {
+            "accuracy": self.accuracy and estimate <= self.accuracy,
+            "phi": self.phi and last.change <= self.phi and not held_back,
+            "limits": self.accuracy
+            and _norm(allowed - optimal) > enough / 2
+            and (
+                to_go + _doubt(fitted) <= enough + rounding or (repeated and to_go <= 2 * rounding)
+            ),
+            # Twice the trials would take only a factor of √2 off the scatter.
+            "noise": self.accuracy
+            and 1 / (fitted.weights @ fitted.weights) >= AVERAGED
+            and fitted.scatter > max(to_go, np.sqrt(2) * enough),
+        }
+        stopped = next((name for name, met in tests.items() if met and last.number), None)
+        return Progress(last.number, last.change, estimate, fitted.noise, fitted.lag, stopped)
+
+
+def _doubt(fitted: Fit) -> float:
+    """How far the fitted optimum's tolls may be from the true one's."""
+    return max(UNSURE * fitted.reach, fitted.scatter)
+
+
+def _norm(values: Floats) -> float:
+    return float(np.linalg.norm(values))

@@ -1,14 +1,17 @@
 """The main job: the optimum, and trial and error measured against it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from pigou.arguments import InstanceLike, as_instance, as_problem, as_task, warn
+from pigou.arguments import InstanceLike, as_instance, as_task, warn
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import Settings
+from pigou.solvers.prepare import prepare
 from pigou.solvers.road import Road
 from pigou.solvers.solve import solve
+from pigou.solvers.trials.doubts import doubts
+from pigou.solvers.trials.fitted import planning_model
 from pigou.solvers.trials.limits import Limits
 from pigou.solvers.trials.observers import Conditions, mistaken
 from pigou.solvers.trials.result import Run
@@ -69,18 +72,28 @@ def run(
         require_positive("start", start)
     source = instance if isinstance(instance, Problem) else as_instance(instance)
     require_counts(as_instance(source))
-    given_prior = None if prior is None else as_problem(prior, settings)
+    model = None if prior is None else planning_model(as_instance(prior), as_instance(source))
 
     reference = solve(as_task(source, settings, method), method, settings)
     first = None if start is None else fixed_demand_flows(reference.problem, start, settings)
-    paths = []
-    for rule in chosen:
-        for seed in numbers:
-            model = given_prior
-            if model is None and rule.needs_prior:
-                model = as_problem(mistaken(reference.instance, seed), settings)
-            paths.append(experiment.simulate(reference, rule, seed, model, first))
-    result = Run(reference, experiment, tuple(paths))
+    given = None if model is None else prepare(model, settings)
+
+    def prior_for(rule: Rule, seed: int) -> Problem | None:
+        if given is not None or not rule.needs_prior:
+            return given
+        truth = reference.instance
+        return prepare(planning_model(mistaken(truth, seed), truth), settings)
+
+    paths = tuple(
+        experiment.simulate(reference, rule, seed, prior_for(rule, seed), first)
+        for rule in chosen
+        for seed in numbers
+    )
+    found = [*doubts(reference, experiment, paths)]
+    drawn = given is None and any(rule.needs_prior for rule in chosen)
+    if len(numbers) > 1 and not (drawn or experiment.conditions.random):
+        found.append("Nothing here is random, so every seed gives the same trials.")
+    result = Run(reference, experiment, paths, tuple(found))
     warn(result.warnings)
     return result
 
@@ -99,8 +112,10 @@ def _rules(given: str | Rule | Sequence[str | Rule]) -> list[Rule]:
 
 
 def _seeds(given: int | Sequence[int]) -> list[int]:
-    if not hasattr(given, "__len__"):
-        require_count("seeds", given, 1, MAX_SEEDS)  # type: ignore[arg-type]
-        return list(range(given))  # type: ignore[arg-type]
-    require_count("the number of seeds", len(given), 1, MAX_SEEDS)  # type: ignore[arg-type]
-    return list(dict.fromkeys(given))  # type: ignore[arg-type]
+    if not isinstance(given, Iterable):
+        require_count("seeds", given, 1, MAX_SEEDS)
+        return list(range(given))
+    require_count("the number of seeds", len(given), 1, MAX_SEEDS)
+    for seed in given:
+        require_count("a seed", seed, 0, 2**63)
+    return list(dict.fromkeys(map(int, given)))

@@ -1,0 +1,57 @@
+"""What enters a junction leaves it: the one thing about demand that an operator knows for free."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pigou.formulation.arrays import Floats
+from pigou.formulation.network import Network
+
+MEDIAN_SQUARE = 0.455
+"""The median of the square of a standard normal number."""
+
+
+class Junctions:
+    """The nodes of a network, as the places where link flows must add up."""
+
+    def __init__(self, network: Network) -> None:
+        links, shape = np.arange(network.size), (len(network.nodes), network.size)
+        leaves, enters = (
+            sparse.csr_array((np.ones(network.size), (ends, links)), shape=shape)
+            for ends in (network.tail, network.head)
+        )
+        self._net, self._touches = leaves - enters, leaves + enters
+
+    def imbalance(self, flows: Floats) -> Floats:
+        """What leaves each node less what enters it, which is the trips that it adds."""
+        return self._net @ flows
+
+    def around(self, values: Floats) -> Floats:
+        """The sum over the links at each node."""
+        return self._touches @ values
+
+    def balancer(self, give: Floats, slack: Floats) -> Callable[[Floats], Floats]:
+        """A function that returns the flows x nearest to its argument that nearly add up.
+
+        It minimises Σ (x − argument)² / give over links, plus Σ imbalance² / slack over nodes.
+        """
+        floor = 1e-10 * self.around(give) + 1e-100
+        matrix = (self._net * give) @ self._net.T + sparse.diags_array(slack + floor)
+        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        return lambda flows: flows - give * (self._net.T @ factors.solve(self._net @ flows))
+
+    def denoised(self, flows: Floats, error: float) -> Floats:
+        """Counts with this relative error, made to add up where it may explain their imbalance.
+
+        A node whose imbalance stands out is a zone, and is left alone. The others are trusted as
+        far as their imbalances, taken together, are no greater than the error would make them.
+        """
+        give = (error * flows) ** 2
+        expected, found = self.around(give), self.imbalance(flows) ** 2
+        if not expected.any():
+            return flows
+        excess = max(np.median(found[expected > 0] / expected[expected > 0]) / MEDIAN_SQUARE - 1, 0)
+        slack = np.where(found > 9 * expected, 1e3 * found, excess * expected)
+        return np.maximum(self.balancer(give, slack)(flows), flows / 2)

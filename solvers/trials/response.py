@@ -1,0 +1,132 @@
+"""How travellers answer costs, as far as counts alone can show it.
+
+Each trial is a sample of the unknown loading: link costs, and the flows chosen at them. The delay
+functions are known, so only the loading is approximated. Beyond its samples, a link is taken to
+lose traffic in proportion to its flow and to its rise in cost, and that traffic goes round by
+other links. One sensitivity, fitted to the trials, serves all links.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import SupportsFloat
+
+import numpy as np
+
+from pigou.formulation.arrays import Floats
+from pigou.formulation.instance import Instance
+from pigou.solvers.trials.history import Trial
+from pigou.solvers.trials.junctions import MEDIAN_SQUARE, Junctions
+
+FIRST_GUESS = 1.5
+"""The sensitivity times a typical toll, until a trial has measured it."""
+LEAK = 0.005
+"""How readily traffic vanishes at a node, against going round."""
+SURPRISE, LEVEL_SURPRISE = 15.0, 2.0
+"""How many times the expected response a change may be before the rest is taken for noise: any
+change, and a change in the level of all traffic."""
+LAGS = 0.15, 0.85
+"""The least lag that is believed, and the greatest that is allowed for."""
+
+
+class Response:
+    """The samples, one row a trial, and the model that is fitted to them.
+
+    Attributes:
+        lag: The share of travellers who had not yet adjusted when they were counted.
+        flows: The counts, as they would have been had everyone adjusted.
+        usual: Cars on each link of late.
+        value: The mean value of time of a car there.
+        sensitivity: The share of its flow that a link loses for a unit of money.
+    """
+
+    def __init__(self, instance: Instance, trials: Sequence[Trial]) -> None:
+        self.instance, self.delay = instance, instance.network.delay
+        self.junctions = Junctions(instance.network)
+        self.tolls = np.array([trial.tolls for trial in trials])
+        self._take(counted := np.array([trial.flows for trial in trials]))
+        self.lag = self._lag(from_rest=trials[0].number == 0)
+        if self.lag:
+            still_to_come = (
+                self.lag / (1 - self.lag) * np.diff(counted, axis=0, prepend=counted[:1])
+            )
+            self._take(np.maximum(counted + still_to_come, counted / 3))
+
+    def _take(self, flows: Floats) -> None:
+        self.flows, self.cars = flows, self.instance.pce @ flows
+        self.times = np.array([self.delay.time(cars) for cars in self.cars])
+        self.usual = self.cars[-3:].mean(axis=0)
+        own = self.instance.value_of_time @ flows[-3:].mean(axis=0)
+        self.value = np.divide(own, self.usual, out=np.zeros_like(own), where=self.usual > 1e-200)
+        self.sensitivity = self._sensitivity()
+
+    def loss(self, relief: Floats) -> Callable[[Floats], Floats]:
+        """The cars that links lose to a rise in cost, if each car lost takes ``relief`` off it."""
+        return self._loss(self.sensitivity, relief)
+
+    def _loss(self, sensitivity: float, relief: Floats | float) -> Callable[[Floats], Floats]:
+        give = sensitivity * self.usual / (1 + sensitivity * self.usual * relief)
+        leak = LEAK * sensitivity * self.junctions.around(self.usual) / 2
+        balance = self.junctions.balancer(give, leak)
+        return lambda rise: balance(give * rise)
+
+    def _sensitivity(self) -> float:
+        tolls = self.instance.marginal_tolls(self.flows[-1])
+        guess = FIRST_GUESS * _ratio(self.usual @ tolls, self.usual @ tolls**2)
+        if len(self.cars) == 1:
+            return guess
+        tolled, moved, slowed = (
+            rows[1:][-3:].mean(axis=0) - rows[0] for rows in (self.tolls, self.cars, self.times)
+        )
+        expected = self._loss(1.0, 0.0)(tolled + self.value * slowed)
+        # Noise is in the times as well as in the flows, so both are weighed by the tolls.
+        measured = _ratio(-tolled @ moved, tolled @ expected)
+        return float(np.clip(measured, guess / 100, guess * 100)) if measured > 0 else guess
+
+    def _expected(self, tolled: Floats) -> Floats:
+        """The change in cars that each row of changes in tolls should bring."""
+        loss = self.loss(self.value * self.delay.slope(self.usual))
+        return -np.array([loss(rise) for rise in tolled])
+
+    def _lag(self, *, from_rest: bool) -> float:
+        """The part of each change in the counts that repeats the change before.
+
+        It is found by generalised least squares. The rest of a change is taken to be some linear
+        answer to the change in tolls, so its covariance is that of the expected answers.
+        """
+        if len(self.cars) < 4 - from_rest:
+            return 0.0
+        moved = np.diff(self.cars, axis=0)
+        before = np.vstack([0 * moved[:1], moved[:-1]])
+        expected = self._expected(np.diff(self.tolls, axis=0))
+        moved, before, expected = (rows[not from_rest :] for rows in (moved, before, expected))
+        covariance = expected @ expected.T
+        covariance += np.diag(
+            0.01 * np.diag(covariance) + 1e-4 * np.sum(before**2, axis=1) + 1e-100
+        )
+        weighed = np.linalg.solve(covariance, before)
+        found = _ratio(np.vdot(weighed, moved), np.vdot(weighed, before))
+        return min(found, LAGS[1]) if found >= LAGS[0] else 0.0
+
+    def noise(self) -> tuple[float, float]:
+        """The relative error of a count, and the part of it that is the counters' own.
+
+        Noise is a change in the latest counts that the change in the tolls cannot explain. That of
+        counters is the easiest to see, since it upsets the balance at nodes and travellers do not.
+        """
+        if len(self.cars) < 2 or not self.usual.any():
+            return 0.0, 0.0
+        changes = min(len(self.cars) // 3, 8) or 1
+        moved, tolled = (np.diff(rows[-changes - 1 :], axis=0) for rows in (self.cars, self.tolls))
+        size, expected = self.usual @ self.usual, np.sum(self._expected(tolled) ** 2, axis=1)
+        whole, level = np.sum(moved**2, axis=1), (moved @ self.usual) ** 2 / size
+
+        def beyond(seen: Floats, times: float) -> float:
+            return float(np.sqrt(np.maximum(seen - times**2 * expected, 0).mean() / (2 * size)))
+
+        spread = 2 * self.junctions.around(self.usual**2)
+        upset = self.junctions.imbalance(moved.T)[spread > 0].T ** 2 / spread[spread > 0]
+        counters = min(float(np.sqrt(np.median(upset) / MEDIAN_SQUARE)), beyond(whole, 1))
+        return max(counters, beyond(whole, SURPRISE), beyond(level, LEVEL_SURPRISE)), counters
+
+
+def _ratio(above: SupportsFloat, below: SupportsFloat) -> float:
+    return float(above) / float(below) if float(below) > 1e-200 else 0.0
