@@ -73,6 +73,13 @@ def check(folder: Path, names: Iterable[str], inputs: Collection[str]) -> None:
             f"the results would replace {some(foreign)} in {folder}, which no result of pigou "
             f"there lists as its own. Choose another folder, or move what is in the way."
         )
+    for name in there:
+        try:
+            with suppress(FileNotFoundError):
+                (folder / name).open("r+b").close()
+        except OSError as error:  # On Windows, a spreadsheet locks the file that it shows.
+            hint = "Close it if it is open in another program."
+            raise InputError(f"cannot replace {folder / name}: {error.strerror}. {hint}") from None
 
 
 def publish(

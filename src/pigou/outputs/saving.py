@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pigou.formulation.errors import InputError
 from pigou.outputs import provenance
 from pigou.outputs.folder import FORMAT, publish
 from pigou.outputs.geojson import links_as_geojson
@@ -35,6 +36,9 @@ def save(
     Raises:
         InputError: It would replace an input, or a file that pigou did not write.
     """
+    if not hasattr(result, "instance"):
+        hint = "Use its own save()." if hasattr(result, "save") else "It takes one result."
+        raise InputError(f"pigou.save cannot write a {type(result).__name__}. {hint}")
     paths = [inputs] if isinstance(inputs, str | PathLike) else inputs
     write(result, Path(folder), figure_formats(figures), provenance.hashed(paths), {})
 
@@ -48,8 +52,7 @@ def write(
 ) -> dict[str, Any]:
     """Save a result with these inputs' hashes and more entries, and return its summary."""
     instance, tables = result.instance, result.tables()
-    summary = document(result, inputs, extra)
-    summary["columns"] = {name: column_kinds(frame) for name, frame in tables.items()}
+    summary = _document(result, tables, inputs, extra)
     files = {f"{name}.csv": frame for name, frame in tables.items()}
     if "links" in tables and has_coordinates(instance.network):
         files["links.geojson"] = links_as_geojson(instance.network, tables["links"])
@@ -61,21 +64,28 @@ def write(
     return publish(folder, files, summary, [*instance.source.files, *inputs])
 
 
-def document(
-    result: Result, inputs: Mapping[str, str] | None = None, extra: Mapping[str, Any] | None = None
+def document(result: Result) -> dict[str, Any]:
+    """What ``summary.json`` holds, but for its list of files."""
+    return _document(result, result.tables(), {}, {})
+
+
+def _document(
+    result: Result, tables: Mapping[str, Any], inputs: Mapping[str, str], extra: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """What ``summary.json`` holds, but for its list of files and their columns."""
     instance = result.instance
-    summary = {"verdict": result.verdict, **result.summary(), **(extra or {})}
+    summary = {"verdict": result.verdict, **result.summary(), **extra}
     doubts, assumed = provenance.from_reading(instance)
     summary["warnings"] = list(dict.fromkeys([*result.warnings, *doubts]))
     summary |= {"assumptions": assumed, "instance": provenance.resolved(instance)}
-    return stamped(summary, {**provenance.instance_files(instance), **(inputs or {})})
+    return stamped(summary, tables, {**provenance.instance_files(instance), **inputs})
 
 
-def stamped(summary: Mapping[str, Any], inputs: Mapping[str, str]) -> dict[str, Any]:
-    """A summary in the types of JSON, with its format, its inputs and the software's versions."""
-    stamp = {"format": FORMAT, "inputs": inputs, "versions": provenance.versions()}
+def stamped(
+    summary: Mapping[str, Any], tables: Mapping[str, Any], inputs: Mapping[str, str]
+) -> dict[str, Any]:
+    """A summary in the types of JSON, with its format, inputs, versions and tables' columns."""
+    columns = {name: column_kinds(frame) for name, frame in tables.items()}
+    stamp = {"inputs": inputs, "versions": provenance.versions(), "columns": columns}
     return plain({"format": FORMAT, **summary, **stamp})
 
 

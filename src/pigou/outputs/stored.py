@@ -14,7 +14,8 @@ from pigou.outputs.provenance import file_hash
 from pigou.solvers.tables import as_html
 
 _TYPES = {"integer": "int64", "number": "float64", "boolean": "bool"}
-_TYPES_WITH_BLANKS = {"integer": "Int64", "number": "float64", "boolean": "boolean"}
+_READ_AS = {"integer": "Int64", "boolean": "boolean"}
+"""Numbers are read as text, since the CSV parser of pandas may lose their last bit."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,16 +90,17 @@ def _read(path: Path, kinds: Mapping[str, str]) -> Any:
         path,
         header=0,
         names=list(kinds),
-        dtype={title: _TYPES_WITH_BLANKS.get(kind, str) for title, kind in kinds.items()},
+        dtype={title: _READ_AS.get(kind, str) for title, kind in kinds.items()},
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         skip_blank_lines=False,
     )
     for title, kind in kinds.items():
         column = frame[title]
         if kind not in _TYPES:
             frame[title] = column.map({text: unguarded(text) for text in column.dropna().unique()})
+        elif kind == "number":
+            frame[title] = column.to_numpy(object).astype(float)
         elif column.notna().all():
             frame[title] = column.astype(_TYPES[kind])
     return frame

@@ -10,9 +10,8 @@ from pigou.formulation.compiled import thread_count
 from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.problem import Problem
 from pigou.outputs import provenance
-from pigou.outputs.folder import check, publish
-from pigou.outputs.saving import plain, stamped
-from pigou.outputs.stored import column_kinds
+from pigou.outputs.folder import check
+from pigou.outputs.saving import plain
 from pigou.report import figure_formats
 from pigou.solvers.trials.rules import Rule
 from pigou.sweeps.grid import Grid
@@ -77,7 +76,7 @@ def sweep(
         progress.finish(pool)
     result = _result(progress)
     if place:
-        _save(result, place, formats, progress.inputs)
+        result.save(place, figures=formats)
     warn(result.warnings)
     return result
 
@@ -102,15 +101,5 @@ def _result(progress: Progress) -> Sweep:
         "assumptions": list(progress.assumptions),
         "first_instance": provenance.resolved(progress.first),
     }
-    return Sweep(tuple(grid.varied), progress.reused, tuple(doubts), cases, plain(asked))
-
-
-def _save(result: Sweep, folder: Path, formats: Iterable[str], inputs: Mapping[str, str]) -> None:
-    from pigou.report.figures import as_files
-
-    tables = result.tables()
-    files = {f"{name}.csv": frame for name, frame in tables.items()}
-    if len(result.failed) < len(tables["sweep"]):
-        files |= as_files("sweep", result.plot(), formats)
-    columns = {name: column_kinds(frame) for name, frame in tables.items()}
-    publish(folder, files, stamped(result.summary(), inputs) | {"columns": columns}, inputs)
+    keys = tuple(grid.varied)
+    return Sweep(keys, progress.reused, tuple(doubts), cases, plain(asked), progress.inputs)

@@ -7,14 +7,17 @@ from importlib.metadata import version
 from typing import Any
 
 import pigou
-from pigou.formulation.errors import PigouError
+from pigou.formulation.errors import InputError, PigouError
 from pigou.formulation.instance import Instance
 from pigou.formulation.models.registry import Formulation, formulations
 from pigou.solvers.solution import NotConvergedError, Solution
 from pigou.solvers.trials.rules import Rule
 
 Record = dict[str, Any]
-"""What became of a case: its ``row`` of the table, and the rows of its ``trials``."""
+"""What became of a case: its ``row`` of the table, and the rows of its ``trials``.
+
+A failure may also say that it was ``refused`` as bad input.
+"""
 
 VERSION = version("pigou")
 SOLVED = ("welfare_gain", "welfare", "revenue", "trips", "total_time")
@@ -49,7 +52,7 @@ class Batch:
         except NotConvergedError as error:
             return failure(str(error), "not_converged")
         except PigouError as error:
-            return failure(str(error))
+            return failure(str(error)) | {"refused": isinstance(error, InputError)}
         for record in records:
             record["row"]["seconds"] = round((time.perf_counter() - start) / len(records), 3)
         return records

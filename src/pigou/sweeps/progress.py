@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from pigou.formulation.errors import InputError
+from pigou.formulation.errors import InputError, some
 from pigou.formulation.instance import Instance
 from pigou.outputs import provenance
 from pigou.outputs.saving import plain
@@ -59,7 +59,7 @@ class Progress:
     done: int = 0
 
     def finish(self, pool: Pool) -> None:
-        """Give every case its record."""
+        """Give every case its record. If all are bad input, that is the sweep's own error."""
         fresh, again = self._jobs(), deque[Job]()
         running: dict[Future[Any], Job] = {}
         while True:
@@ -70,11 +70,14 @@ class Progress:
                 limit = self.timeout and self.timeout * len(job[1])
                 running[pool.submit(cloudpickle.dumps(job[0]), limit)] = job
             if not running:
-                return
+                break
             waiting = "" if places else ", and waiting for a worker to join"
             log.info("%d of %d cases are done%s", self.done, self.grid.size, waiting)
             for future in wait(running, 1, FIRST_COMPLETED).done:
                 again += self._take(running.pop(future), _answer(future))
+        records = [case.record for case in self.cases if case.record]
+        if all(record.get("refused") for record in records):
+            raise InputError(records[0]["row"]["error"])
 
     def _take(self, job: Job, answer: list[Record] | Record) -> list[Job]:
         """Record an answer. The seeds of a batch that failed get another chance, one by one."""
@@ -82,26 +85,30 @@ class Progress:
         if isinstance(answer, list):
             for case, record in zip(cases, answer, strict=True):
                 case.record = self.store.put(case.key, record)
-        elif len(cases) > 1:
+        elif len(cases) > 1 and not answer.get("refused"):
             return [(replace(batch, seeds=(case.seed,)), [case]) for case in cases]
         else:
-            cases[0].record = answer
+            for case in cases:
+                case.record = answer
         self.done += len(cases)
         return []
 
     def _jobs(self) -> Iterator[Job]:
-        refusals: list[InputError] = []
         rules: list[Any] = [*self.grid.rules] or [None]
+        seen: dict[str, Point] = {}
         for point in self.grid.points():
             by_rule = [(rule, self._add(point, rule)) for rule in rules]
             try:
                 batch = self._read(point)
             except InputError as error:
-                refusals = refusals or [error]
+                refusal = failure(str(error)) | {"refused": True}
                 for case in (case for _, cases in by_rule for case in cases):
-                    case.record, self.done = failure(str(error)), self.done + 1
+                    case.record, self.done = refusal, self.done + 1
                 continue
             content = provenance.fingerprint(batch)
+            if seen.setdefault(content, point) is not point:
+                same = [key for key in point if _label(point[key]) != _label(seen[content][key])]
+                self.doubts[f"Some values of {some(same)} give the very same problem."] = None
             for rule, cases in by_rule:
                 with_rule = provenance.fingerprint([content, rule])
                 for case in cases:
@@ -113,8 +120,6 @@ class Progress:
                 for start in range(0, len(missing), SEEDS_IN_A_BATCH):
                     own = missing[start : start + SEEDS_IN_A_BATCH]
                     yield replace(batch, rule=rule, seeds=tuple(case.seed for case in own)), own
-        if self.first is None:
-            raise refusals[0]
 
     def _add(self, point: Point, rule: Any) -> list[Case]:
         values = {key: _label(value) for key, value in point.items()}

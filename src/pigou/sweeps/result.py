@@ -1,9 +1,14 @@
 """A finished sweep."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+from pigou.outputs.folder import publish
+from pigou.outputs.saving import stamped
+from pigou.report import figure_formats
 from pigou.solvers.tables import as_html
 from pigou.sweeps.progress import Case
 
@@ -26,6 +31,7 @@ class Sweep:
     warnings: tuple[str, ...]
     _cases: Sequence[Case]
     _asked: Mapping[str, Any]
+    _inputs: Mapping[str, str]
 
     def _rows(self) -> list[dict[str, Any]]:
         # Where the method is a key, its column keeps the value that was asked for.
@@ -81,6 +87,16 @@ class Sweep:
         from pigou.sweeps.plot import plot
 
         return plot(self.table(), self.keys, columns)
+
+    def save(self, folder: str | PathLike[str], *, figures: str | Iterable[str] = ()) -> None:
+        """Write the summary, the tables, and the plot as PNG and in these formats."""
+        from pigou.report.figures import as_files
+
+        tables, formats = self.tables(), ("png", *figure_formats(figures))
+        files = {f"{name}.csv": frame for name, frame in tables.items()}
+        if len(self.failed) < len(self._cases):
+            files |= as_files("sweep", self.plot(), formats)
+        publish(Path(folder), files, stamped(self.summary(), tables, self._inputs), self._inputs)
 
     def __repr__(self) -> str:
         return f"<Sweep. {self.verdict}>"
