@@ -1,4 +1,4 @@
-from . import testing as testing
+from . import algebra as algebra, blocks as blocks, testing as testing
 from .api import (
     certify as certify,
     compare as compare,
@@ -7,7 +7,6 @@ from .api import (
     solve as solve,
     verify as verify,
 )
-from .formulation import algebra as algebra
 from .formulation.choice import (
     ChoiceModel as ChoiceModel,
     Deterministic as Deterministic,

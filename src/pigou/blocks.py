@@ -1,0 +1,33 @@
+"""The blocks that the Pyomo models are built from, for formulations of your own."""
+
+from pigou.formulation.models.blocks import (
+    add_demand_terms,
+    add_link_balance,
+    add_link_costs,
+    add_link_times,
+    add_mean_values,
+    add_trips,
+    demands,
+    new_model,
+    set_objective,
+)
+from pigou.formulation.models.choice_blocks import (
+    add_chosen_flows,
+    add_expected_costs,
+    add_route_flows,
+)
+
+__all__ = [
+    "add_chosen_flows",
+    "add_demand_terms",
+    "add_expected_costs",
+    "add_link_balance",
+    "add_link_costs",
+    "add_link_times",
+    "add_mean_values",
+    "add_route_flows",
+    "add_trips",
+    "demands",
+    "new_model",
+    "set_objective",
+]

@@ -1,0 +1,56 @@
+"""The paper's model in the plainest terms: logit, BPR, and exponential or fixed demand."""
+
+import networkx as nx
+import numpy as np
+from scipy.optimize import root
+from scipy.special import logsumexp
+
+
+def optimum(instance):
+    """The class flows and tolls at which eq. 14 holds."""
+    network, bpr, trips = instance.network, instance.network.delay, instance.trips
+    theta, beta = instance.choice.theta, getattr(instance.demand, "beta", 0.0)
+    share, value = np.array([(c.share, c.value_of_time) for c in instance.classes]).T
+    cells = zip(trips.origin, trips.destination, trips.volume, strict=True)
+    pairs = [(routes(instance, r, s), q) for r, s, q in cells if q and r != s]
+
+    def tolls(flows):
+        load = flows.sum(axis=0) / bpr.capacity
+        return (
+            value
+            @ flows
+            * bpr.free_flow_time
+            * bpr.b
+            * bpr.power
+            * load ** (bpr.power - 1)
+            / bpr.capacity
+        )
+
+    def loading(flows):
+        times = bpr.free_flow_time * (1 + bpr.b * (flows.sum(axis=0) / bpr.capacity) ** bpr.power)
+        costs, loaded = np.outer(value, times) + tolls(flows), np.zeros_like(flows)
+        for uses, q in pairs:
+            utility = -theta * costs @ uses.T
+            total = logsumexp(utility, axis=1, keepdims=True)
+            loaded += share[:, None] * q * np.exp(beta * total / theta + utility - total) @ uses
+        return loaded
+
+    flows = np.zeros((len(share), network.size))
+    for n in range(1, 200):
+        flows += (loading(flows) - flows) / n
+    flows = root(lambda f: f - loading(f), flows, method="krylov", options={"fatol": 1e-9}).x
+    flows = loading(flows)
+    return flows, tolls(flows)
+
+
+def routes(instance, origin, destination):
+    """A row a route, with 1 at each of its links."""
+    network, graph = instance.network, nx.MultiDiGraph()
+    for a, (i, j) in enumerate(zip(network.from_node, network.to_node, strict=True)):
+        if i == origin or i not in network.centroids:
+            graph.add_edge(i, j, a, weight=max(1, round(1e6 * network.free_flow_time[a])))
+    if instance.route_rule.name == "efficient":
+        r = nx.single_source_dijkstra_path_length(graph, origin)
+        graph.remove_edges_from([e for e in graph.edges if e[0] not in r or r[e[0]] >= r[e[1]]])
+    paths = nx.all_simple_edge_paths(graph, origin, destination)
+    return np.array([np.isin(range(network.size), [a for *_, a in path]) for path in paths], float)

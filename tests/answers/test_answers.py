@@ -1,0 +1,45 @@
+"""The bundled instances, against stored answers. README.md says how each is known."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from answers import oracle
+
+import pigou
+from pigou.testing import assert_matches, assert_optimal
+
+HERE = Path(__file__).parent
+
+
+def deterministic(name):
+    return pigou.load_instance(name, {"choice.model": "deterministic"})
+
+
+@pytest.mark.parametrize("name", pigou.bundled_names())
+@pytest.mark.parametrize("method", ["eq15", "welfare", "newton"])
+def test_bundled_instances(name, method):
+    solution = pigou.solve(name, method=method)
+    assert_optimal(solution)
+    assert_matches(solution, HERE / f"{name}.csv")
+
+
+@pytest.mark.parametrize("name", ["braess", "nine-node", "town"])
+def test_the_oracle_gives_the_stored_answer(name):
+    solution = pigou.solve(name, method="newton")
+    flows, tolls = oracle.optimum(solution.instance)
+    assert_matches(replace(solution, class_flows=flows, tolls=tolls), HERE / f"{name}.csv", 1e-8)
+
+
+def test_the_paradox_of_braess():
+    solution = pigou.solve(deterministic("braess"))
+    assert_matches(solution, HERE / "braess-deterministic.csv")
+    assert (solution.untolled.total_time, solution.total_time) == pytest.approx((6 * 92, 6 * 83))
+
+
+@pytest.mark.parametrize("routes", [pigou.AllRoutes(), pigou.Generated()])
+def test_the_nine_nodes_of_hearn_and_ramana(routes):
+    solution = pigou.solve(replace(deterministic("nine-node"), routes=routes))
+    assert_matches(solution, HERE / "nine-node-deterministic.csv", 1e-4)
+    totals = solution.untolled.total_time, solution.total_time, solution.revenue
+    assert totals == pytest.approx((2455.870, 2253.918, 1493.533), abs=5e-4)
