@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from pigou.cli.campaign import campaign
 from pigou.cli.check import check
 from pigou.cli.compare import compare
 from pigou.cli.console import reporting, say
@@ -32,6 +33,7 @@ app.command()(solve)
 app.command()(verify)
 app.command()(compare)
 app.command()(sweep)
+app.add_typer(campaign, name="campaign")
 app.command()(init)
 app.command()(check)
 app.command()(fetch)

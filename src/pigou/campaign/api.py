@@ -1,0 +1,261 @@
+"""A campaign, as ask and tell."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from pigou.arguments import InstanceLike, as_instance, as_tolls, warn
+from pigou.campaign import checks, snapshot, store
+from pigou.campaign.status import CampaignStatus, link_columns
+from pigou.campaign.store import Manifest, Observation
+from pigou.formulation.arrays import Floats
+from pigou.formulation.counts import Counts
+from pigou.formulation.errors import InputError
+from pigou.formulation.instance import Instance
+from pigou.formulation.problem import Problem
+from pigou.instances import write_table
+from pigou.solvers.attempt import Settings
+from pigou.solvers.prepare import prepare
+from pigou.solvers.trials.fitted import planning_model
+from pigou.solvers.trials.history import History, Trial, without_demand
+from pigou.solvers.trials.limits import Limits
+from pigou.solvers.trials.rules import Rule
+from pigou.solvers.trials.search import Proposal, Search
+from pigou.solvers.trials.stopping import Stop
+
+INTERRUPTED = (
+    "The last command was cut short after its work was stored, so tolls.csv was one step behind. "
+    "It is right now: check that those are the tolls being charged."
+)
+
+
+class Campaign:
+    """Trial and error on a real road, kept in a folder.
+
+    ``Campaign.start`` begins one, and ``Campaign(folder)`` opens it again. An instance that was
+    built in Python has no files to keep, so it must be given again each time.
+    """
+
+    def __init__(self, folder: str | PathLike[str], instance: InstanceLike | None = None) -> None:
+        self.folder = Path(folder)
+        self._seen = Manifest.read(self.folder)
+        self.instance = as_instance(instance or snapshot.restore(self._seen, self.folder))
+        if snapshot.road_hash(self.instance) != self._seen.road:
+            raise InputError(f"the links or classes are not those that {self.folder} began with")
+
+    @classmethod
+    def start(
+        cls,
+        instance: InstanceLike,
+        folder: str | PathLike[str],
+        rule: str | Rule | None = None,
+        *,
+        accuracy: float | None = None,
+        phi: float = 0.0,
+        coin: float | None = None,
+        cap: float | None = None,
+        max_change: float | None = None,
+    ) -> Self:
+        """Begin a campaign. The instance needs a network and classes, and any trips are the prior.
+
+        Args:
+            rule: By default ``guided`` if there are trips, and ``anderson`` if not.
+            accuracy: The estimated error in the tolls to stop at. It is 0.01 unless ``phi`` is given.
+            phi: The change in flows to stop at, which is the paper's test.
+            coin, cap, max_change: The limits on tolls, in money.
+        """
+        instance, folder = as_instance(instance), Path(folder)
+        stop = Stop(phi, (0.0 if phi else 0.01) if accuracy is None else accuracy)
+        limits = Limits(coin, cap, max_change)
+        chosen = Rule.of(rule or ("guided" if instance.has_demand else "anderson"))
+        if chosen.name not in Rule.registry or Rule.of(chosen.label) != chosen:
+            raise InputError(
+                'a campaign stores its rule by name, so declare it with name="…" and with numbers '
+                "for fields"
+            )
+        if chosen.needs_prior and not instance.has_demand:
+            raise InputError(f"the rule {chosen.name} needs a prior model: set demand.trips")
+        _require_unused(folder)
+        prior = _prior(
+            instance
+        )  # A prior that cannot be built should fail now, and not in a month.
+        with store.locked(folder):
+            _require_unused(folder)
+            copy = snapshot.take(instance, folder)
+            manifest = Manifest(chosen.label, stop, limits, snapshot.road_hash(instance), *copy)
+            if (
+                manifest.instance
+                and snapshot.road_hash(snapshot.restore(manifest, folder)) != manifest.road
+            ):
+                raise InputError(f"the files of {instance.name} have changed since they were read")
+            manifest.commit(folder)
+            campaign = cls(folder, instance)
+            campaign._prior = prior
+            campaign._mend_tolls(manifest)
+        return campaign
+
+    def ask(self) -> Floats:
+        """The tolls to charge next, which are also in ``tolls.csv``. At first they are 0."""
+        return self.status().tolls
+
+    def tell(self, counts: Any, tolls: Any = None, *, force: bool = False) -> CampaignStatus:
+        """Record the counts under the tolls that were asked for, and work out the next tolls.
+
+        The latest counts, told again, change nothing. So after a crash it is safe to repeat this.
+
+        Args:
+            counts: A file, a data frame, ``Counts``, a solution, or an array by link or by class
+                and link. NaN is a link with no count.
+            tolls: What was really charged, if not what was asked for.
+            force: Take counts that repeat earlier ones, or that are of an unlikely size.
+        """
+        network, seen = self.instance.network, checks.as_counts(counts, self.instance)
+        charged = None if tolls is None else as_tolls(tolls, network)
+        stated = checks.tolls_in(counts, network) if charged is None else None
+        key = store.digest(seen.total, () if seen.by_class is None else seen.by_class)
+        source = Path(counts).name if isinstance(counts, str | PathLike) else None
+        with store.locked(self.folder):
+            manifest = Manifest.read(self.folder)
+            trouble = self._mend_tolls(manifest)
+            same = [own for own in manifest.observations if own.counts == key and not force]
+            if same and same[-1] is manifest.observations[-1]:
+                repeat = f"These are {same[-1].described} again, so nothing was added."
+                return self._status(manifest, repeat + " If they really are new, add --force.")
+            if same:
+                raise InputError(f"these are {same[-1].described}. If they are new, add --force.")
+            self._require_current(manifest)
+            if trouble and charged is None:
+                raise InputError(trouble)
+            if objection := snapshot.changes(manifest, self.folder)[1]:
+                raise InputError(objection)
+            search = self._search(manifest, seen)
+            checks.require_same_tolls(stated, search.ask(), seen, network)
+            if not force:
+                before = search.history.last.flows.sum(axis=0) if manifest.observations else None
+                checks.require_plausible(seen, before, network)
+            observation = self._observe(search, seen, charged, key, source)
+            return self._commit(manifest, observations=(*manifest.observations, observation))
+
+    def undo(self) -> CampaignStatus:
+        """Take back the latest observation. Its tolls are next again, and its file stays."""
+        with store.locked(self.folder):
+            manifest = Manifest.read(self.folder)
+            self._require_current(manifest)
+            if not manifest.observations:
+                raise InputError(f"{self.folder} has no observation to undo")
+            if self._mend_tolls(manifest) is INTERRUPTED:
+                raise InputError(f"{INTERRUPTED} Nothing more was undone.")
+            *kept, latest = manifest.observations
+            return self._commit(manifest, observations=(*kept,), undone=(*manifest.undone, latest))
+
+    def status(self) -> CampaignStatus:
+        """How far the campaign has come."""
+        with store.locked(self.folder):
+            manifest = Manifest.read(self.folder)
+            return self._status(manifest, self._mend_tolls(manifest))
+
+    def __repr__(self) -> str:
+        return f"<Campaign on {self.instance.name} in {self.folder}>"
+
+    @cached_property
+    def _prior(self) -> Problem | None:
+        return _prior(self.instance)
+
+    def _require_current(self, manifest: Manifest) -> None:
+        if manifest.observations != self._seen.observations:
+            raise InputError(
+                f"another command changed {self.folder} meanwhile, so this one did nothing. "
+                "Look at its status."
+            )
+
+    def _search(self, manifest: Manifest, counts: Counts) -> Search:
+        """The search as it stands. Routes are built only if the rule or the counts need a prior."""
+        rule = Rule.of(manifest.rule)
+        gaps = counts.by_class is None or np.isnan(counts.by_class).any()
+        records = [store.read_arrays(self.folder, own) for own in manifest.observations]
+        trials = (Trial(n, r["planned"], r["tolls"], r["flows"]) for n, r in enumerate(records))
+        prior = self._prior if rule.needs_prior or gaps else None
+        history = History(without_demand(self.instance), prior, manifest.limits, (*trials,))
+        search = Search(history, rule, manifest.stop)
+        for last in records[-1:]:
+            search.pending = Proposal(len(records), last["next_planned"], last["next_tolls"])
+        return search
+
+    def _observe(
+        self, search: Search, counts: Counts, charged: Floats | None, key: str, source: str | None
+    ) -> Observation:
+        """Tell the search, and store what it was told and what it asks for next."""
+        progress = search.tell(counts, charged)
+        trial, following = search.history.last, search.propose()
+        by_class = np.nan * trial.flows if counts.by_class is None else counts.by_class
+        arrays = {"total": counts.total, "by_class": by_class}
+        arrays |= {"planned": trial.planned, "tolls": trial.tolls, "flows": trial.flows}
+        arrays |= {"next_planned": following.planned, "next_tolls": following.tolls}
+        counted = ~np.isnan(counts.total)
+        unsplit = counted & np.isnan(by_class).any(axis=0) & (len(by_class) > 1)
+        time = datetime.now(UTC).isoformat(timespec="seconds")
+        gaps = int((~counted).sum()), int(unsplit.sum())
+        return Observation(
+            store.keep_arrays(self.folder, arrays), key, source, time, *gaps, progress
+        )
+
+    def _commit(self, before: Manifest, **changes: Any) -> CampaignStatus:
+        manifest = replace(before, replaced=store.digest(self._next_tolls(before)), **changes)
+        tolls = self._next_tolls(manifest)
+        manifest.commit(self.folder)
+        self._write_tolls(tolls)
+        return self._status(manifest)
+
+    def _next_tolls(self, manifest: Manifest) -> Floats:
+        if not manifest.observations:
+            return np.zeros(self.instance.network.size)
+        return store.read_arrays(self.folder, manifest.observations[-1])["next_tolls"]
+
+    def _write_tolls(self, tolls: Floats) -> None:
+        write_table(link_columns(self.instance) | {"toll": tolls}, self.folder / store.TOLLS)
+
+    def _mend_tolls(self, manifest: Manifest) -> str | None:
+        """Bring ``tolls.csv`` up to date, unless a person has changed it. Say what was wrong."""
+        path, asked = self.folder / store.TOLLS, self._next_tolls(manifest)
+        if not path.exists():
+            self._write_tolls(asked)
+            return None
+        found = checks.tolls_in(path, self.instance.network)
+        if found is not None and store.digest(found) == manifest.replaced != store.digest(asked):
+            self._write_tolls(asked)
+            return INTERRUPTED
+        if found is not None and checks.alike(found, asked):
+            return None
+        return (
+            f"{path} is no longer what the campaign asked for. If its tolls were charged, give it "
+            "as --tolls with the counts. If not, delete it, and it is written again."
+        )
+
+    def _status(self, manifest: Manifest, *remarks: str | None) -> CampaignStatus:
+        self._seen = manifest
+        changed, objection = snapshot.changes(manifest, self.folder)
+        noticed = (*remarks, *changed, objection and objection[0].upper() + objection[1:])
+        records = tuple(store.read_arrays(self.folder, own) for own in manifest.observations)
+        tolls = self._next_tolls(manifest)
+        status = CampaignStatus(self.instance, manifest, tolls, records, (*filter(None, noticed),))
+        warn(status.warnings)
+        return status
+
+
+def _prior(instance: Instance) -> Problem | None:
+    return prepare(planning_model(instance, instance), Settings()) if instance.has_demand else None
+
+
+def _require_unused(folder: Path) -> None:
+    """Refuse a folder in which a new campaign would replace anything but a start that was killed."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    if (folder / store.MANIFEST).exists() or any((folder / store.STORE).glob("*.npz")):
+        raise InputError(f"{folder} already holds a campaign. Choose another folder.")
+    if (folder / store.TOLLS).exists():
+        raise InputError(f"a campaign would replace {folder / store.TOLLS}. Choose another folder.")

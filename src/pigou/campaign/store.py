@@ -1,0 +1,164 @@
+"""A campaign's folder.
+
+    campaign.json   the settings and the list of observations. Replacing it is the one commit
+    store/*.npz     each observation's counts and tolls, and the next trial. Never changed or removed
+    store/instance  a copy of the instance's files
+    tolls.csv       the next tolls. It follows from the above, and is written after the commit
+
+So a kill leaves the campaign either before an observation or after it. At worst ``tolls.csv`` is
+one step behind, which the next command sees and mends.
+"""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from filelock import FileLock, Timeout
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from pigou.formulation.arrays import Floats
+from pigou.formulation.errors import InputError
+from pigou.instances import write_atomic
+from pigou.solvers.trials.limits import Limits
+from pigou.solvers.trials.stopping import Progress, Stop
+
+VERSION = 1
+MANIFEST, TOLLS, STORE = "campaign.json", "tolls.csv", "store"
+PATIENCE = 120.0
+"""The seconds to wait for another command on the same campaign."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file that the instance was read from, with the path of our copy within the folder."""
+
+    path: str
+    relative: str | None
+    copy: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One set of counts. Its arrays are in the file named after ``sha256``.
+
+    Attributes:
+        counts: A hash of the counts alone, by which a repeat is known.
+        source: The name of the file that they came from.
+        uncounted, unsplit: How many links had no count, and how many no split by class.
+    """
+
+    sha256: str
+    counts: str
+    source: str | None
+    time: str
+    uncounted: int
+    unsplit: int
+    progress: Progress
+
+    @property
+    def described(self) -> str:
+        """``the counts of trial 2 (may.csv)``."""
+        trial = self.progress.trial
+        named = f" ({self.source})" if self.source else ""
+        return f"the counts {f'of trial {trial}' if trial else 'without tolls'}{named}"
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """What ``campaign.json`` holds.
+
+    Attributes:
+        instance: The instance's settings, or None if it was built in Python.
+        road: A hash of its links and classes.
+        undone: Observations that were taken back. Their files stay.
+        replaced: A hash of the tolls that were next before the latest commit.
+    """
+
+    __pydantic_config__ = ConfigDict(extra="forbid")
+
+    rule: str
+    stop: Stop
+    limits: Limits
+    road: str
+    instance: dict[str, Any] | None
+    origins: tuple[Origin, ...]
+    observations: tuple[Observation, ...] = ()
+    undone: tuple[Observation, ...] = ()
+    replaced: str | None = None
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        """The manifest in a folder."""
+        path = folder / MANIFEST
+        if not path.is_file():
+            raise InputError(f"{folder} holds no campaign. Begin one with pigou campaign start.")
+        try:
+            values = json.loads(path.read_bytes())
+            if (version := values.pop("version")) > VERSION:
+                raise InputError(
+                    f"{path} is of version {version}, and this pigou knows up to {VERSION}. "
+                    "Upgrade pigou."
+                )
+            return TypeAdapter(cls).validate_python(values)
+        except InputError:
+            raise
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            cause = str(error)
+        raise InputError(f"{path} is damaged ({cause}). Restore it from a backup.")
+
+    def commit(self, folder: Path) -> None:
+        """Make this the state of the campaign."""
+        text = json.dumps({"version": VERSION, **asdict(self)}, indent=2, allow_nan=False)
+        write_atomic(folder / MANIFEST, text + "\n")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other commands out. The system frees the lock of a process that is killed."""
+    (folder / STORE).mkdir(parents=True, exist_ok=True)
+    try:
+        with FileLock(folder / STORE / "lock", timeout=PATIENCE):
+            yield
+    except Timeout:
+        raise InputError(f"another command is still working on {folder}. Try again.") from None
+
+
+def keep_arrays(folder: Path, arrays: Mapping[str, Any]) -> str:
+    """Store an observation's arrays, and return the hash that they are found by."""
+    np.savez_compressed(buffer := io.BytesIO(), **arrays)
+    sha256 = hashlib.sha256(buffer.getvalue()).hexdigest()
+    write_atomic(_array_file(folder, sha256), buffer.getvalue())
+    return sha256
+
+
+def read_arrays(folder: Path, observation: Observation) -> dict[str, Floats]:
+    """An observation's arrays, exactly as they were stored."""
+    path = _array_file(folder, observation.sha256)
+    data = path.read_bytes() if path.is_file() else b""
+    if hashlib.sha256(data).hexdigest() != observation.sha256:
+        raise InputError(
+            f"{path}, with {observation.described}, is missing or damaged. "
+            "Restore it from a backup."
+        )
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def _array_file(folder: Path, sha256: str) -> Path:
+    return folder / STORE / f"{sha256[:16]}.npz"
+
+
+def digest(*arrays: Any) -> str:
+    """A hash of numbers that is the same on any machine, and for any NaN."""
+    numbers = np.nan_to_num(np.concatenate([np.ravel(a) for a in arrays]), nan=-1.0) + 0.0
+    return hashlib.sha256(numbers.astype("<f8").tobytes()).hexdigest()
