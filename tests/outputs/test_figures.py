@@ -1,3 +1,4 @@
+import io
 import re
 import sys
 from dataclasses import replace
@@ -78,6 +79,16 @@ def test_a_far_off_node_does_not_shrink_the_map():
     plan = maps.plan(ring([*points, (0, 0)]))
     assert np.ptp(plan.points[:-1], axis=0).max() == pytest.approx(1)
     assert "Far-off nodes outside the frame: 1" in plan.note
+
+
+def test_a_map_is_drawn_despite_a_far_off_node_and_a_missing_one(town):
+    network = town.instance.network
+    (far, _), _, *rest = network.coordinates.items()
+    moved = replace(network, coordinates=dict([(far, (5e5, -3e6)), *rest]))
+    figure = pigou.plot_tolls(pigou.solve(replace(town.instance, network=moved), method="newton"))
+    figure.savefig(io.BytesIO())
+    assert len(figure.axes[0].texts) == len(rest)
+    assert "not drawn for want of coordinates" in figure.texts[0].get_text()
 
 
 @pytest.mark.parametrize("count", [2, 3, 12])

@@ -199,6 +199,6 @@ def _map(
 def _name_nodes(axes: Axes, network: Network, plan: maps.Plan) -> None:
     box = {"boxstyle": "round,pad=0.3,rounding_size=0.7", "fc": "w", "ec": "#aab1bc", "lw": 0.5}
     for name, (x, y) in zip(network.nodes, plan.points, strict=True):
-        if np.isfinite(x + y):
+        if axes.viewLim.contains(x, y):
             label = literal(f"{name!s:^3.14}")
             axes.text(x, y, label, size=6, ha="center", va="center", bbox=box, clip_on=True)

@@ -10,6 +10,8 @@ from pigou.formulation.network import Network
 
 MAX_LAYOUT_NODES = 500
 """A network with more nodes than this has no map unless it has coordinates."""
+FARTHEST = 40
+"""Nodes more than this many frames away are drawn nearer, since renderers overflow."""
 
 QUIET = "#c9ced6"
 WARM = ("#f3c569", "#ec9740", "#d95f36", "#b02c45", "#651a52")
@@ -68,7 +70,7 @@ class Layer:
 
 def has_coordinates(network: Network) -> bool:
     """Whether any link has coordinates at both ends."""
-    return bool(np.isfinite(_lengths(network.positions, network)).any())
+    return bool(np.isfinite(_lengths(_known(network), network)).any())
 
 
 def can_be_drawn(network: Network) -> bool:
@@ -78,7 +80,11 @@ def can_be_drawn(network: Network) -> bool:
 
 def _is_placed(network: Network) -> bool:
     """Whether the coordinates are of any use: a file may give every node as (0, 0)."""
-    return bool((_lengths(network.positions, network) > 0).any())
+    return bool((_lengths(_known(network), network) > 0).any())
+
+
+def _known(network: Network) -> Floats:
+    return np.where(np.isfinite(network.positions), network.positions, np.nan)
 
 
 def _lengths(points: Floats, network: Network) -> Floats:
@@ -107,6 +113,7 @@ def plan(network: Network) -> Plan | None:
     width, height = size / size.max()
     weight = float(np.clip(3.3 * np.sqrt(usual), 0.3, 1))
     points = (points - corner) / size.max()
+    points /= (np.abs(points).max(axis=1, keepdims=True) / FARTHEST).clip(1)
     return Plan(points, (float(width), float(height)), _lanes(network), weight, " ".join(notes))
 
 
@@ -124,7 +131,7 @@ def _projected(network: Network) -> Floats:
 
     They count as degrees if they are in range, and the median link is under a fifth of a degree.
     """
-    points = network.positions
+    points = _known(network)
     lengths = _lengths(points, network)
     longitude, latitude = np.nanmedian(points, axis=0)
     if abs(longitude) > 180 or abs(latitude) > 80 or np.median(lengths[lengths > 0]) > 0.2:
@@ -170,7 +177,7 @@ def _lanes(network: Network) -> Ints:
 
 def toll_layer(links: Any) -> Layer:
     """The tolls."""
-    return _layer("Tolls", "money a car", links["toll"], 1e-9)
+    return _layer("Tolls", "money per car", links["toll"], 1e-9)
 
 
 def flow_change_layer(links: Any) -> Layer:
@@ -185,7 +192,7 @@ def layers(links: Any) -> list[Layer]:
     found = [toll_layer(links), flow_change_layer(links)]
     if "optimal_toll" in links:
         error = links["toll"] - links["optimal_toll"]
-        found.append(_layer("Toll less optimal toll", "money a car", error, 1e-6, signed=True))
+        found.append(_layer("Toll less optimal toll", "money per car", error, 1e-6, signed=True))
     found = [layer for layer in found if any(band.strength for band in layer.bands)]
     if len(found) % 2 or not found:
         found.append(_layer("Flow", "vehicles", links["flow"], 1e-9, colours=BLUE))

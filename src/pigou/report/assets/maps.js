@@ -49,7 +49,7 @@ function drawMaps({ points, size, lanes, weight, tail, head }) {
 
   function measure(map) {
     const [width, height] = [map.canvas.clientWidth, map.canvas.clientHeight];
-    const fit = Math.min((width - 84) / size[0], (height - 36) / size[1]);
+    const fit = Math.min((width - 104) / size[0], (height - 36) / size[1]);
     Object.assign(map, { width, height, scale: fit * view.zoom, thick: thickness() });
   }
 
