@@ -7,6 +7,8 @@ from .api import (
     solve as solve,
     verify as verify,
 )
+from .campaign.api import Campaign as Campaign
+from .campaign.status import CampaignStatus as CampaignStatus
 from .formulation.choice import (
     ChoiceModel as ChoiceModel,
     Deterministic as Deterministic,

@@ -65,7 +65,7 @@ class Campaign:
 
         Args:
             rule: By default ``guided`` if there are trips, and ``anderson`` if not.
-            accuracy: The estimated error in the tolls to stop at. It is 0.01 unless ``phi`` is given.
+            accuracy: The estimated toll error to stop at. It is 0.01 unless ``phi`` is given.
             phi: The change in flows to stop at, which is the paper's test.
             coin, cap, max_change: The limits on tolls, in money.
         """
@@ -252,7 +252,7 @@ def _prior(instance: Instance) -> Problem | None:
 
 
 def _require_unused(folder: Path) -> None:
-    """Refuse a folder in which a new campaign would replace anything but a start that was killed."""
+    """Refuse a folder in which a new campaign would replace more than a killed start."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
     if (folder / store.MANIFEST).exists() or any((folder / store.STORE).glob("*.npz")):

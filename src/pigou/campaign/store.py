@@ -1,7 +1,7 @@
 """A campaign's folder.
 
     campaign.json   the settings and the list of observations. Replacing it is the one commit
-    store/*.npz     each observation's counts and tolls, and the next trial. Never changed or removed
+    store/*.npz     each observation's counts and tolls, and the next trial. Kept for good
     store/instance  a copy of the instance's files
     tolls.csv       the next tolls. It follows from the above, and is written after the commit
 
