@@ -1,5 +1,4 @@
 import shutil
-from dataclasses import replace
 
 import pytest
 
@@ -31,26 +30,6 @@ def oddly_named(names):
     classes = [pigou.UserClass(script, 1, 0.5), pigou.UserClass(formula, 2, 0.5)]
     instance = pigou.Instance(network, classes, pigou.Trips([script], [maths], [9]), name=script)
     return pigou.solve(instance, method="newton")
-
-
-@pytest.fixture(scope="session")
-def like_a_campaign(town):
-    """A result with no demand, no reference and no gaps."""
-    import pandas as pd
-
-    class Status:
-        instance = replace(town.instance, trips=None)
-        verdict, warnings = "Two trials are done.", ()
-
-        def summary(self):
-            return {"status": "in_progress"}
-
-        def tables(self):
-            columns = ["link", "from_node", "to_node", "flow", "untolled_flow", "toll"]
-            trials = {"rule": "msa", "trial": [1, 2], "change": [0.3, 0.1], "estimate": [None, 0.2]}
-            return {"links": town.links()[columns], "trials": pd.DataFrame(trials)}
-
-    return Status()
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pigou
+from pigou.campaign.api import Campaign
 
 PICTURE = "async c => { await new Promise(requestAnimationFrame); return c.toDataURL() }"
 COLOURS = """canvas => new Set(new Uint32Array(canvas.getContext("2d")
@@ -125,13 +126,18 @@ def test_verify_and_compare(report, town):
     assert "It broke." in page.inner_text("#methods .wrong")
 
 
-def test_a_result_without_demand_or_reference(report, like_a_campaign, tmp_path):
-    (tmp_path / "tolls.csv").write_text("live")
-    page = report(like_a_campaign)
+def test_a_campaign_without_demand_keeps_its_own_files(report, town, tmp_path):
+    campaign = Campaign.start(replace(town.instance, trips=None), tmp_path, "msa")
+    assert report(campaign.status()).locator(".chart").count() == 0
+    for _ in range(4):
+        campaign.tell(pigou.solve("town", method="newton", tolls=campaign.status().tolls).links())
+    live = [tmp_path / "tolls.csv", tmp_path / "campaign.json", *tmp_path.glob("store/*")]
+    before = [path.read_bytes() for path in live if path.is_file()]
+    page = report(campaign.status())
     assert page.inner_text(".status") == "In progress"
     titles = page.locator(".chart h3").all_inner_texts()
     assert titles == ["Change in flows", "Estimated error in the tolls"]
-    assert (tmp_path / "tolls.csv").read_text() == "live"
+    assert [path.read_bytes() for path in live if path.is_file()] == before
 
 
 def test_a_city_has_a_map_and_one_page_of_rows(report, shared):

@@ -58,6 +58,7 @@ def _is_number(value: Any) -> bool:
 STATUS = {
     "optimal": ("good", "Optimal"),
     "equilibrium": ("plain", "Equilibrium"),
+    "finished": ("good", "Finished"),
     "stationary": ("doubt", "Not shown to be an optimum"),
     "not_converged": ("bad", "Not converged"),
 }
