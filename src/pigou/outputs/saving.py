@@ -61,6 +61,8 @@ def write(
         from pigou.report.figures import figure_files
 
         files |= figure_files(instance.network, summary, tables, formats)
+    if own_files := getattr(result, "own_files", None):
+        files |= own_files(formats)
     return publish(folder, files, summary, [*instance.source.files, *inputs])
 
 
