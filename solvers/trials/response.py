@@ -7,7 +7,6 @@ other links. One sensitivity, fitted to the trials, serves all links.
 """
 
 from collections.abc import Callable, Sequence
-from typing import SupportsFloat
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
 from pigou.solvers.trials.history import Trial
 from pigou.solvers.trials.junctions import MEDIAN_SQUARE, Junctions
+from pigou.solvers.trials.lag import lag
 
 FIRST_GUESS = 1.5
 """The sensitivity times a typical toll, until a trial has measured it."""
@@ -23,8 +23,6 @@ LEAK = 0.005
 SURPRISE, LEVEL_SURPRISE = 15.0, 2.0
 """How many times the expected response a change may be before the rest is taken for noise: any
 change, and a change in the level of all traffic."""
-LAGS = 0.15, 0.85
-"""The least lag that is believed, and the greatest that is allowed for."""
 
 
 class Response:
@@ -43,7 +41,7 @@ class Response:
         self.junctions = Junctions(instance.network)
         self.tolls = np.array([trial.tolls for trial in trials])
         self._take(counted := np.array([trial.flows for trial in trials]))
-        self.lag = self._lag(from_rest=trials[0].number == 0)
+        self.lag = self._lag(at_rest=trials[0].number == 0)
         if self.lag:
             still_to_come = (
                 self.lag / (1 - self.lag) * np.diff(counted, axis=0, prepend=counted[:1])
@@ -84,27 +82,11 @@ class Response:
     def _expected(self, tolled: Floats) -> Floats:
         """The change in cars that each row of changes in tolls should bring."""
         loss = self.loss(self.value * self.delay.slope(self.usual))
-        return -np.array([loss(rise) for rise in tolled])
+        return -np.array([loss(rise) for rise in tolled]).reshape(tolled.shape)
 
-    def _lag(self, *, from_rest: bool) -> float:
-        """The part of each change in the counts that repeats the change before.
-
-        It is found by generalised least squares. The rest of a change is taken to be some linear
-        answer to the change in tolls, so its covariance is that of the expected answers.
-        """
-        if len(self.cars) < 4 - from_rest:
-            return 0.0
-        moved = np.diff(self.cars, axis=0)
-        before = np.vstack([0 * moved[:1], moved[:-1]])
-        expected = self._expected(np.diff(self.tolls, axis=0))
-        moved, before, expected = (rows[not from_rest :] for rows in (moved, before, expected))
-        covariance = expected @ expected.T
-        covariance += np.diag(
-            0.01 * np.diag(covariance) + 1e-4 * np.sum(before**2, axis=1) + 1e-100
-        )
-        weighed = np.linalg.solve(covariance, before)
-        found = _ratio(np.vdot(weighed, moved), np.vdot(weighed, before))
-        return min(found, LAGS[1]) if found >= LAGS[0] else 0.0
+    def _lag(self, *, at_rest: bool) -> float:
+        moved, expected = np.diff(self.cars, axis=0), self._expected(np.diff(self.tolls, axis=0))
+        return lag(moved, expected, self.noise()[1] * self.usual, at_rest=at_rest)
 
     def noise(self) -> tuple[float, float]:
         """The relative error of a count, and the part of it that is the counters' own.
@@ -124,9 +106,9 @@ class Response:
 
         spread = 2 * self.junctions.around(self.usual**2)
         upset = self.junctions.imbalance(moved.T)[spread > 0].T ** 2 / spread[spread > 0]
-        counters = min(float(np.sqrt(np.median(upset) / MEDIAN_SQUARE)), beyond(whole, 1))
+        counters = min(float(np.sqrt(np.median(upset) / MEDIAN_SQUARE)), beyond(whole, 1.5))
         return max(counters, beyond(whole, SURPRISE), beyond(level, LEVEL_SURPRISE)), counters
 
 
-def _ratio(above: SupportsFloat, below: SupportsFloat) -> float:
-    return float(above) / float(below) if float(below) > 1e-200 else 0.0
+def _ratio(above: float, below: float) -> float:
+    return float(above / below) if below > 1e-200 else 0.0

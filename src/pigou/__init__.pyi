@@ -75,6 +75,7 @@ from .report.figures import (
     plot_gaps as plot_gaps,
     plot_tolls as plot_tolls,
 )
+from .paper import repeat_paper as repeat_paper
 from .running import run as run
 from .solvers.comparison import Comparison as Comparison
 from .solvers.ipopt import Ipopt as Ipopt

@@ -126,7 +126,8 @@ class Campaign:
             if same and same[-1] is manifest.observations[-1]:
                 repeat = f"These are {same[-1].described} again, so nothing was added."
                 return self._status(manifest, repeat + " If they really are new, add --force.")
-            if same:
+            # Under the same tolls, as a coin may bring about, a road may well count the same.
+            if same and not any(self._was_asked_again(own, manifest) for own in same):
                 raise InputError(f"these are {same[-1].described}. If they are new, add --force.")
             self._require_current(manifest)
             if trouble and charged is None:
@@ -172,6 +173,10 @@ class Campaign:
                 f"another command changed {self.folder} meanwhile, so this one did nothing. "
                 "Look at its status."
             )
+
+    def _was_asked_again(self, earlier: Observation, manifest: Manifest) -> bool:
+        charged = store.read_arrays(self.folder, earlier)["tolls"]
+        return np.array_equal(charged, self._next_tolls(manifest))
 
     def _search(self, manifest: Manifest, counts: Counts) -> Search:
         """The search as it stands. Routes are built only if the rule or the counts need a prior."""

@@ -16,6 +16,7 @@ from pigou.cli.compare import compare
 from pigou.cli.console import reporting, say
 from pigou.cli.fetch import fetch
 from pigou.cli.init import init
+from pigou.cli.paper import paper
 from pigou.cli.run import run
 from pigou.cli.solve import solve
 from pigou.cli.sweep import sweep
@@ -33,6 +34,7 @@ app.command()(solve)
 app.command()(verify)
 app.command()(compare)
 app.command()(sweep)
+app.command()(paper)
 app.add_typer(campaign, name="campaign")
 app.command()(init)
 app.command()(check)
