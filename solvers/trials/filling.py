@@ -5,6 +5,7 @@ import numpy as np
 from pigou.formulation.arrays import Floats, Mask
 from pigou.formulation.counts import Counts
 from pigou.formulation.errors import InputError
+from pigou.formulation.instance import Instance
 from pigou.solvers.loading import loader_for
 from pigou.solvers.road import Road
 from pigou.solvers.trials.history import History
@@ -13,10 +14,7 @@ from pigou.solvers.trials.junctions import Junctions
 
 def class_flows(counts: Counts, history: History, tolls: Floats) -> Floats:
     """The counts, with a guess for each link that has none or has no split by class."""
-    shape = history.instance.running_cost.shape
-    by_class = np.full(shape, np.nan) if counts.by_class is None else counts.by_class
-    if counts.total.shape != shape[1:] or by_class.shape != shape:
-        raise InputError(f"counts need {shape[1]:,} links, and {shape[0]} classes if they have any")
+    by_class = counts_by_class(counts, history.instance)
     split = ~np.isnan(by_class).any(axis=0)
     if split.all():
         return by_class
@@ -26,6 +24,15 @@ def class_flows(counts: Counts, history: History, tolls: Floats) -> Floats:
     if missing.any():
         total = _completed(total, missing, history)
     return np.where(split, by_class, total * _mix(total, by_class[:, split], history, tolls))
+
+
+def counts_by_class(counts: Counts, instance: Instance) -> Floats:
+    """A count for each class and link of the instance, and NaN where there is none."""
+    shape = instance.running_cost.shape
+    by_class = np.full(shape, np.nan) if counts.by_class is None else counts.by_class
+    if counts.total.shape != shape[1:] or by_class.shape != shape:
+        raise InputError(f"counts need {shape[1]:,} links, and {shape[0]} classes if they have any")
+    return by_class
 
 
 def _completed(total: Floats, missing: Mask, history: History) -> Floats:
@@ -40,15 +47,16 @@ def _completed(total: Floats, missing: Mask, history: History) -> Floats:
     else:
         known = np.zeros_like(total)
         guess = Road(history.prior).equilibrium().flows if history.prior else network.capacity
-    counted = ~missing & (guess > 0)
-    typical = np.median(total[counted] / guess[counted]) if counted.any() else 0.0
+    alike = ~missing & (network.congestible | ~network.congestible[~missing].any())
+    typical = total[alike].sum() / guess[alike].sum() if guess[alike].any() else 1.0
     guess = np.where(missing, typical * guess, total)
 
     # The nodes that are counted all round show how well nodes add up on this network.
     size = junctions.around(guess**2)
     seen = (junctions.around(1.0 * missing) == 0) & (size > 0) & network.through
     upset = junctions.imbalance(guess - known)[seen] ** 2 / size[seen]
-    slack = size * np.where(network.through, np.median(upset) if seen.any() else 0.01, 1e3)
+    usual = np.median(upset) if seen.any() else 0.01 * network.through.all()
+    slack = size * np.where(network.through, usual, 1e3)
     doubt = 0.1 if history.trials else 0.5
     give = missing * (doubt * (guess + 0.1 * guess.mean())) ** 2
     return np.maximum(known + junctions.balancer(give, slack)(guess - known), 0)

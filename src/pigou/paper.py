@@ -111,13 +111,16 @@ class Replication(Run):
                 self.paths, labels, PALETTE, MARKERS, strict=False
             ):
                 own = trials["rule"] == path.rule
-                style = {"color": colour, "marker": marker, "markersize": 3, "linewidth": 1.3}
+                style: dict[str, Any] = {"color": colour, "marker": marker, "ms": 3, "lw": 1.3}
+                style["markevery"] = 1 + len(path.rows) // 20
                 (drawn[label],) = axes.plot(trials["trial"][own], values[own], **style)
             powers = np.log10([*values, self.experiment.stop.phi or 0.01])
             percent_scale(axes, int(np.floor(powers.min())), int(np.floor(powers.max())) + 1)
             axes.set_title(title, loc="left", fontsize=9.5)
             axes.set_xlabel("Trial", fontsize=8.5)
-            axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+            axes.xaxis.set_major_locator(
+                MaxNLocator(8, integer=True, steps=[1, 2, 5], min_n_ticks=1)
+            )
         if phi := self.experiment.stop.phi:
             drawn[f"φ = {phi:g}"] = panels[0].axhline(phi, color="#5c6470", lw=0.8, ls="--")
         add_legend(figure, drawn)

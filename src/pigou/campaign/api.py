@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pigou.arguments import InstanceLike, as_instance, as_tolls, warn
+from pigou.arguments import InstanceLike, as_instance, warn
 from pigou.campaign import checks, snapshot, store
 from pigou.campaign.status import CampaignStatus, link_columns
 from pigou.campaign.store import Manifest, Observation
@@ -21,6 +21,7 @@ from pigou.formulation.problem import Problem
 from pigou.instances import write_table
 from pigou.solvers.attempt import Settings
 from pigou.solvers.prepare import prepare
+from pigou.solvers.trials.filling import counts_by_class
 from pigou.solvers.trials.fitted import planning_model
 from pigou.solvers.trials.history import History, Trial, without_demand
 from pigou.solvers.trials.limits import Limits
@@ -115,9 +116,9 @@ class Campaign:
             force: Take counts that repeat earlier ones, or that are of an unlikely size.
         """
         network, seen = self.instance.network, checks.as_counts(counts, self.instance)
-        charged = None if tolls is None else as_tolls(tolls, network)
+        charged = None if tolls is None else checks.as_charged(tolls, network)
         stated = checks.tolls_in(counts, network) if charged is None else None
-        key = store.digest(seen.total, () if seen.by_class is None else seen.by_class)
+        key = store.digest(seen.total, counts_by_class(seen, self.instance))
         source = Path(counts).name if isinstance(counts, str | PathLike) else None
         with store.locked(self.folder):
             manifest = Manifest.read(self.folder)
@@ -181,7 +182,7 @@ class Campaign:
     def _search(self, manifest: Manifest, counts: Counts) -> Search:
         """The search as it stands. Routes are built only if the rule or the counts need a prior."""
         rule = Rule.of(manifest.rule)
-        gaps = counts.by_class is None or np.isnan(counts.by_class).any()
+        gaps = np.isnan(counts_by_class(counts, self.instance)).any()
         records = [store.read_arrays(self.folder, own) for own in manifest.observations]
         trials = (Trial(n, r["planned"], r["tolls"], r["flows"]) for n, r in enumerate(records))
         prior = self._prior if rule.needs_prior or gaps else None
@@ -197,7 +198,7 @@ class Campaign:
         """Tell the search, and store what it was told and what it asks for next."""
         progress = search.tell(counts, charged)
         trial, following = search.history.last, search.propose()
-        by_class = np.nan * trial.flows if counts.by_class is None else counts.by_class
+        by_class = counts_by_class(counts, self.instance)
         arrays = {"total": counts.total, "by_class": by_class}
         arrays |= {"planned": trial.planned, "tolls": trial.tolls, "flows": trial.flows}
         arrays |= {"next_planned": following.planned, "next_tolls": following.tolls}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pigou.arguments import as_tolls
 from pigou.formulation.arrays import Floats
 from pigou.formulation.counts import Counts
 from pigou.formulation.errors import InputError, PigouWarning
@@ -34,6 +35,14 @@ def as_counts(given: Any, instance: Instance) -> Counts:
     except (TypeError, ValueError):
         raise InputError("counts are a file, a data frame, or numbers") from None
     return Counts.of_classes(values) if values.ndim == 2 else Counts(values)
+
+
+def as_charged(given: Any, network: Network) -> Floats:
+    """The tolls that were charged, in any form that ``solve`` takes."""
+    tolls = as_tolls(given, network)
+    if tolls is None or tolls.shape != (network.size,) or not np.isfinite(tolls).all():
+        raise InputError(f"the tolls that were charged need a number for all {network.size} links")
+    return tolls
 
 
 def tolls_in(given: Any, network: Network) -> Floats | None:
