@@ -5,7 +5,6 @@ The trials are mixed with the weights whose mean sample comes nearest to satisfy
 plain average.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -14,12 +13,12 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.solvers.trials.history import History
 from pigou.solvers.trials.limits import Limits
-from pigou.solvers.trials.response import Response
+from pigou.solvers.trials.response import Response, over
 
 DEPTH = 40
 """How many of the latest trials are mixed."""
-PASSES = 5
-"""Newton steps on the delay functions."""
+PASSES = 3
+"""How often the weights are chosen anew for the optimum that they led to."""
 DOUBT = 1e-3
 """The part of a sample's squared residual that mixing cannot be trusted to cancel."""
 CAUTION = 10.0
@@ -76,72 +75,60 @@ def _refuted(found: Fit, response: Response, limits: Limits) -> bool:
     A toll that is too high by d drives off at most the traffic whose delay is worth d. So under BPR
     with power p it exceeds eq. 14 by at most (1 + p) d.
     """
-    instance, delay, cars, tolls = (
-        response.instance,
-        response.delay,
-        response.cars[-1],
-        response.tolls[-1],
-    )
-    slope = delay.slope(cars)
-    power = 1 + cars * np.divide(delay.bend(cars), slope, out=0 * slope, where=slope > 1e-200)
-    seen, fitted = (
-        limits.capped(instance.marginal_tolls(flows)) for flows in (response.flows[-1], found.flows)
-    )
-    needed = np.linalg.norm((seen - tolls) / (1 + power))
-    by_chance = 2 * found.noise * np.linalg.norm(seen)
-    return bool(np.linalg.norm(fitted - tolls) < 0.8 * (needed - by_chance))
+    instance, both, tolls = response.instance, (response.flows[-1], found.flows), response.tolls[-1]
+    seen, fitted = (instance.marginal_tolls(flows) for flows in both)
+    delayed = response.value * np.subtract(*map(instance.link_times, both))
+    steepness, slowing = response.slopes(response.flows[-1], Limits())
+    power = np.maximum(over(steepness, slowing), over(abs(seen - fitted), abs(delayed)))
+    needed = np.linalg.norm((limits.capped(seen) - tolls) / (1 + power))
+    by_chance = 2 * found.noise * np.linalg.norm(limits.capped(seen))
+    return bool(np.linalg.norm(limits.capped(fitted) - tolls) < 0.8 * (needed - by_chance))
 
 
 def _fit(response: Response, limits: Limits, depth: int, noise: float, counters: float) -> Fit:
-    """Mix the latest samples and step from their mean, with the road linearised at the result."""
+    """Mix the latest samples and step from their mean. The mix depends on where that leads."""
     instance, delay = response.instance, response.delay
     samples = [rows[-depth:] for rows in (response.flows, response.times, response.tolls)]
-    flows = response.flows[-1]
-    for _ in range(PASSES):
-        steepness, residuals = _linearised(response, limits, flows)
+    flows, give = response.flows[-1], response.sensitivity * response.usual
+    for _ in range(PASSES if depth > 1 else 1):
+        steepness, slowing = response.slopes(flows, limits)
         error = noise * steepness * response.usual
-        weights = _weights(residuals(*samples), CAUTION * float(error @ error))
+        residuals = _residuals(response, limits, flows, *samples)
+        weights = _weights(residuals, CAUTION * float(error @ error))
         mixed, times, tolls = (np.tensordot(weights, rows, 1) for rows in samples)
-        averaging = float(np.linalg.norm(weights))
+        mixed, averaging = (
+            np.maximum(mixed, samples[0].min(axis=0) / 3),
+            float(np.linalg.norm(weights)),
+        )
         if counters:
-            cars = np.maximum(instance.pce @ mixed, 0)
+            cars = instance.pce @ mixed
             denoised = response.junctions.denoised(cars, counters * averaging)
-            mixed = _scaled(mixed, cars, denoised)
+            mixed = mixed * over(denoised, cars)
             times = times + delay.slope(cars) * (denoised - cars)
-        left, slowing = residuals(mixed, times, tolls), delay.slope(instance.pce @ flows)
-        lost = response.loss(steepness + response.value * slowing)(left)
-        flows = np.maximum(mixed - _scaled(flows, instance.pce @ flows, lost), flows / 3)
-
-    give = response.sensitivity * response.usual
-    damping = 1 + give * steepness / (1 + give * response.value * slowing)
+        flows = response.optimum(mixed, times, tolls, limits, flows)
+    damping = 1 + give * steepness / (1 + give * slowing)
     return Fit(
         flows,
-        np.maximum(mixed, 0),
+        mixed,
         instance.link_costs(times, tolls),
         weights,
-        reach=float(np.linalg.norm(left)),
+        reach=float(np.linalg.norm(_residuals(response, limits, flows, mixed, times, tolls))),
         noise=noise,
         scatter=averaging * float(np.linalg.norm(error / damping)),
         lag=response.lag,
     )
 
 
-def _linearised(
-    response: Response, limits: Limits, at: Floats
-) -> tuple[Floats, Callable[[Floats, Floats, Floats], Floats]]:
-    """The toll's slope at these flows, and the cost that a sample lacks to satisfy eq. 14."""
+def _residuals(
+    response: Response, limits: Limits, at: Floats, flows: Floats, times: Floats, tolls: Floats
+) -> Floats:
+    """The cost that samples lack to satisfy eq. 14, with the road linearised at some flows."""
     instance, delay, cars = response.instance, response.delay, response.instance.pce @ at
-    wanted = instance.marginal_tolls(at)
-    allowed = limits.capped(wanted)
-    time, slope, free = delay.time(cars), delay.slope(cars), allowed == wanted
-    bend = (instance.toll_value @ at) * delay.bend(cars)
-
-    def residuals(flows: Floats, times: Floats, tolls: Floats) -> Floats:
-        dx, dy = instance.pce @ (flows - at), instance.toll_value @ (flows - at)
-        toll = allowed + free * (bend * dx + slope * dy)
-        return toll - tolls + response.value * (time + slope * dx - times)
-
-    return free * (bend + slope * instance.mean_value(at)), residuals
+    wanted, slope = instance.marginal_tolls(at), delay.slope(cars)
+    allowed, bend = limits.capped(wanted), (instance.toll_value @ at) * delay.bend(cars)
+    dx, dy = instance.pce @ (flows - at), instance.toll_value @ (flows - at)
+    toll = allowed + (allowed == wanted) * (bend * dx + slope * dy)
+    return toll - tolls + response.value * (delay.time(cars) + slope * dx - times)
 
 
 def _weights(residuals: Floats, variance: float) -> Floats:
@@ -151,8 +138,3 @@ def _weights(residuals: Floats, variance: float) -> Floats:
     scale = 1 / np.sqrt(np.diag(gram))
     weights = scale * np.linalg.solve(gram * scale * scale[:, None], scale / scale.max())
     return weights / weights.sum()
-
-
-def _scaled(flows: Floats, cars: Floats, wanted: Floats) -> Floats:
-    """Class link flows that come to ``cars``, brought to ``wanted`` with the same mix."""
-    return flows * np.divide(wanted, cars, out=np.zeros_like(cars), where=cars > 1e-200)

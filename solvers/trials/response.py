@@ -9,12 +9,14 @@ other links. One sensitivity, fitted to the trials, serves all links.
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
 from pigou.solvers.trials.history import Trial
 from pigou.solvers.trials.junctions import MEDIAN_SQUARE, Junctions
 from pigou.solvers.trials.lag import lag
+from pigou.solvers.trials.limits import Limits
 
 FIRST_GUESS = 1.5
 """The sensitivity times a typical toll, until a trial has measured it."""
@@ -23,6 +25,7 @@ LEAK = 0.005
 SURPRISE, LEVEL_SURPRISE = 15.0, 2.0
 """How many times the expected response a change may be before the rest is taken for noise: any
 change, and a change in the level of all traffic."""
+MAX_STEPS = 40
 
 
 class Response:
@@ -53,14 +56,62 @@ class Response:
         self.times = np.array([self.delay.time(cars) for cars in self.cars])
         self.usual = self.cars[-3:].mean(axis=0)
         own = self.instance.value_of_time @ flows[-3:].mean(axis=0)
-        self.value = np.divide(own, self.usual, out=np.zeros_like(own), where=self.usual > 1e-200)
+        self.value = over(own, self.usual)
         self.sensitivity = self._sensitivity()
 
-    def loss(self, relief: Floats) -> Callable[[Floats], Floats]:
-        """The cars that links lose to a rise in cost, if each car lost takes ``relief`` off it."""
-        return self._loss(self.sensitivity, relief)
+    def slopes(self, flows: Floats, limits: Limits) -> tuple[Floats, Floats]:
+        """What one more car adds to each link's toll, and to the value of its time."""
+        cars, wanted = self.instance.pce @ flows, self.instance.marginal_tolls(flows)
+        slope, bend = self.delay.slope(cars), self.delay.bend(cars)
+        steepness = self.instance.mean_value(flows) * (slope + cars * bend)
+        return steepness * (limits.capped(wanted) == wanted), self.value * slope
+
+    def optimum(
+        self,
+        flows: Floats,
+        times: Floats,
+        tolls: Floats,
+        limits: Limits,
+        near: Floats | None = None,
+    ) -> Floats:
+        """The class link flows that satisfy eq. 14, if the model holds about this one sample.
+
+        They minimise a convex function, so Newton's method with an exact line search finds them,
+        even where a delay function bends sharply. ``believed`` is the rise in costs at which the
+        model chooses ``cars``, and ``rise`` the one that those cars cause.
+        """
+        start = self.instance.pce @ flows
+        mix = over(flows, start)
+
+        def rise(cars: Floats) -> Floats:
+            at = mix * np.maximum(cars, 0)
+            toll, time = self.instance.marginal_tolls(at), self.instance.link_times(at)
+            return limits.capped(toll) - tolls + self.value * (time - times)
+
+        def descent(length: float, *line: Floats) -> float:
+            cars, believed, moved, dearer = line
+            return float(moved @ (believed + length * dearer - rise(cars + length * moved)))
+
+        cars, believed = start, np.zeros_like(start)
+        at = start if near is None else self.instance.pce @ near
+        for _ in range(MAX_STEPS):
+            relief = np.add(*self.slopes(mix * np.maximum(at, 0), limits))
+            right = rise(at) + relief * (start - at)
+            lost = self._loss(self.sensitivity, relief)(right)
+            line = cars, believed, start - lost - cars, right - relief * lost - believed
+            length = 1.0
+            if descent(1.0, *line) < 0:
+                length = brentq(descent, 0, 1, line, xtol=1e-4) if descent(0.0, *line) > 0 else 0.0
+            cars, believed = cars + length * line[2], believed + length * line[3]
+            if (
+                np.linalg.norm(rise(at := cars) - believed)
+                <= 1e-3 * np.linalg.norm(believed) + 1e-13
+            ):
+                break
+        return mix * np.maximum(cars, start / 10)
 
     def _loss(self, sensitivity: float, relief: Floats | float) -> Callable[[Floats], Floats]:
+        """The cars that links lose to a rise in cost, if each car lost takes ``relief`` off it."""
         give = sensitivity * self.usual / (1 + sensitivity * self.usual * relief)
         leak = LEAK * sensitivity * self.junctions.around(self.usual) / 2
         balance = self.junctions.balancer(give, leak)
@@ -81,7 +132,7 @@ class Response:
 
     def _expected(self, tolled: Floats) -> Floats:
         """The change in cars that each row of changes in tolls should bring."""
-        loss = self.loss(self.value * self.delay.slope(self.usual))
+        loss = self._loss(self.sensitivity, self.value * self.delay.slope(self.usual))
         return -np.array([loss(rise) for rise in tolled]).reshape(tolled.shape)
 
     def _lag(self, *, at_rest: bool) -> float:
@@ -108,6 +159,11 @@ class Response:
         upset = self.junctions.imbalance(moved.T)[spread > 0].T ** 2 / spread[spread > 0]
         counters = min(float(np.sqrt(np.median(upset) / MEDIAN_SQUARE)), beyond(whole, 1.5))
         return max(counters, beyond(whole, SURPRISE), beyond(level, LEVEL_SURPRISE)), counters
+
+
+def over(above: Floats, below: Floats) -> Floats:
+    """A quotient that is 0 where there is nothing to divide by."""
+    return np.divide(above, below, out=np.zeros_like(above), where=below > 1e-200)
 
 
 def _ratio(above: float, below: float) -> float:
