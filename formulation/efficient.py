@@ -129,37 +129,37 @@ def _grow(
     pair_start: Ints,
     destination: Ints,
 ) -> Bushes:
-    """Walk back from each destination, depth first. A node is numbered after all that feed it."""
+    """Walk back from the destinations along efficient links, and number the nodes met by distance.
+
+    In that order an arc seldom waits for the one just before it, so the processor overlaps them.
+    """
     arcs = np.empty((3, len(origins) * len(entering)), np.uint32)
     arc_start = np.zeros(len(origins) + 1, np.int64)
     end = np.zeros(len(destination), np.uint32)
-    stack = np.empty(len(through), np.int64)
+    met = np.empty(len(through), np.int64)
     used = 0
     for b, origin in enumerate(origins):
         r = distance[b]
         number = np.full(len(through), -1)
-        cursor = enter_start.copy()
-        number[origin] = nodes = 0
+        number[origin] = count = walked = 0
+        for j in destination[pair_start[b] : pair_start[b + 1]]:
+            if r[j] < np.inf:
+                met[count], number[j], count = j, 0, count + 1
+        while walked < count:
+            j, walked = met[walked], walked + 1
+            for at in range(enter_start[j], enter_start[j + 1]):
+                i = source[at]
+                if r[i] < r[j] and through[i] and number[i] < 0:
+                    met[count], number[i], count = i, 0, count + 1
+
+        for position, j in enumerate(met[np.argsort(r[met[:count]])]):
+            number[j] = position + 1
+            for at in range(enter_start[j], enter_start[j + 1]):
+                i = source[at]
+                if r[i] < r[j] and (through[i] or i == origin):
+                    arcs[0, used], arcs[1, used], arcs[2, used] = number[i], number[j], entering[at]
+                    used += 1
         for pair in range(pair_start[b], pair_start[b + 1]):
-            stack[0] = destination[pair]
-            depth = 0 if number[stack[0]] < 0 and r[stack[0]] < np.inf else -1
-            while depth >= 0:
-                j = stack[depth]
-                if cursor[j] < enter_start[j + 1]:
-                    i = source[cursor[j]]
-                    cursor[j] += 1
-                    if r[i] < r[j] and through[i] and number[i] < 0:
-                        depth += 1
-                        stack[depth] = i
-                    continue
-                depth -= 1
-                nodes += 1
-                number[j] = nodes
-                for at in range(enter_start[j], enter_start[j + 1]):
-                    i = source[at]
-                    if r[i] < r[j] and (through[i] or i == origin):
-                        arcs[0, used], arcs[1, used], arcs[2, used] = number[i], nodes, entering[at]
-                        used += 1
             end[pair] = max(number[destination[pair]], 0)
         arc_start[b + 1] = used
     tail, head, link = arcs[0, :used].copy(), arcs[1, :used].copy(), arcs[2, :used].copy()

@@ -133,6 +133,12 @@ class Instance:
         return frozen(sizes / sizes.sum() if sizes.any() else np.full(len(sizes), 1 / len(sizes)))
 
     @cached_property
+    def values_per_car(self) -> Floats:
+        """The distinct v / e of the classes that travel, in order. With one, welfare is concave."""
+        values = np.sort((self.value_of_time / self.pce)[self.class_mix > 0])
+        return frozen(values[np.diff(values, prepend=0) > 1e-14 * values])
+
+    @cached_property
     def running_cost(self) -> Floats:
         """What each link costs each class apart from time and tolls."""
         rates = np.array([c.cost_per_length for c in self.classes])

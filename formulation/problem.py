@@ -77,12 +77,12 @@ class Pairs:
     def remarks(self) -> list[str]:
         """A sentence on each kind of trip that is not loaded."""
         within = f"{self.within_zones:,.6g} trips stay within their zone and are not loaded."
-        return [within] * bool(self.within_zones) + self.warnings()
+        return [within, *self.warnings()] if self.within_zones else self.warnings()
 
     def warnings(self) -> list[str]:
         """A sentence on the trips that have no route, if there are any."""
         lost = f"{self.without_route:,.6g} trips have no route and are not loaded"
-        return [f"{lost}: {some(self.stranded, 12)}."] * bool(self.without_route)
+        return [f"{lost}: {some(self.stranded, 12)}."] if self.without_route else []
 
     def select(self, keep: Mask, instance: Instance) -> Self:
         """These pairs without the ones that turned out to have no route."""

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from pigou.formulation.arrays import Floats, Ints, offsets
 from pigou.formulation.compiled import SMALL, Kernel, in_threads
@@ -41,18 +40,23 @@ class Search:
         """The least cost to every node, one row for each of at most ``LANES`` origins."""
         if compiled:
             graph, sources = self.graph, self.exit[origins]
-            outward = np.argsort(dijkstra(graph, indices=sources, min_only=True)).astype(np.uint32)
+            nearest = sparse.csgraph.dijkstra(graph, indices=sources, min_only=True)
+            outward = np.argsort(nearest).astype(np.uint32)
             start, head = graph.indptr.astype(np.uint32), graph.indices.astype(np.uint32)
             found = _sweep(start, head, graph.data, outward, sources)
             distance = np.ascontiguousarray(found[: self.nodes, : len(origins)].T)
         else:
-            distance = dijkstra(self.graph, indices=self.exit[origins])[:, : self.nodes]
+            distance = sparse.csgraph.dijkstra(self.graph, indices=self.exit[origins])[
+                :, : self.nodes
+            ]
         distance[np.arange(len(origins)), origins] = 0
         return distance
 
     def routes(self, origin: int, destinations: Ints) -> Iterator[Route]:
         """A cheapest route to each destination, which is empty where there is none."""
-        _, before = dijkstra(self.graph, indices=self.exit[origin], return_predecessors=True)
+        _, before = sparse.csgraph.dijkstra(
+            self.graph, indices=self.exit[origin], return_predecessors=True
+        )
         tail = np.repeat(np.arange(len(before)), np.diff(self.graph.indptr))
         in_tree = before[self.graph.indices] == tail
         into = dict(

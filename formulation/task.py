@@ -72,11 +72,17 @@ class Task:
         """
         if self.tolls is not None:
             return self.tolls
-        marginal = self.problem.instance.marginal_tolls(flows)
         if self.tollable is None:
-            return marginal
-        uneven = marginal * np.random.default_rng(0).uniform(0.1, 0.3, len(marginal))
-        return self.allowed(uneven if self.start_tolls is None else self.start_tolls)
+            return self.problem.instance.marginal_tolls(flows)
+        if self.start_tolls is not None:
+            return self.allowed(self.start_tolls)
+        return self.above_least(0.1 + 0.2 * np.random.default_rng(0).random(flows[0].size), flows)
+
+    def above_least(self, part: Floats, flows: Floats) -> Floats:
+        """Allowed tolls that exceed the least ones by a part of eq. 14, or of the room there is."""
+        marginal = self.problem.instance.marginal_tolls(flows)
+        least = self.allowed(0 * marginal)
+        return self.allowed(least + part * (self.allowed(least + marginal) - least))
 
     def allowed(self, tolls: Floats) -> Floats:
         """The nearest tolls that are on the chosen links and within their bounds."""

@@ -35,8 +35,7 @@ def projected_gradient(
     """
     at = tollable.positions(loader.problem.instance.network)
     gradient, size = welfare_gradient(loader, loading, tolls)[at], flow_size(loading, at)
-    mean_cost = np.vdot(loading.flows, np.abs(loading.link_costs)) / (loading.flows.sum() or 1.0)
-    step = (mean_cost or 1.0) / size
+    step = mean_link_cost(loading.flows, loading.link_costs) / size
     allowed = (tolls[at] + step * gradient).clip(tollable.lower, tollable.upper) - tolls[at]
     return float(np.linalg.norm(allowed) / step / size)
 
@@ -45,3 +44,8 @@ def flow_size(loading: Loading, at: Ints) -> float:
     """The norm of the flows on some links, kept from vanishing where the tolls empty them."""
     flow = loading.flows.sum(axis=0)
     return float(max(np.linalg.norm(flow[at]), 1e-3 * flow.max())) or 1.0
+
+
+def mean_link_cost(flows: Floats, link_costs: Floats) -> float:
+    """What a vehicle pays on a typical link: the scale of money for steps in tolls."""
+    return float(np.vdot(flows, np.abs(link_costs)) / (flows.sum() or 1.0)) or 1.0

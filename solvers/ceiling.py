@@ -16,10 +16,10 @@ from pigou.formulation.instance import Instance
 
 def greatest_profit(instance: Instance, flows: Floats) -> float:
     """The sum over links above, at the times of these flows and their tolls by eq. 14."""
-    delay, per_car = instance.network.delay, instance.value_of_time / instance.pce
+    delay = instance.network.delay
     x = instance.pce @ flows
     time, toll = delay.time(x), instance.marginal_tolls(flows)
-    value = np.unique([per_car.min(), per_car.max()])[:, None]
+    value = np.unique(instance.values_per_car[[0, -1]])[:, None]
 
     def margin(flow: Floats) -> Floats:
         return toll + value * (time - delay.time(flow))

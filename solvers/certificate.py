@@ -24,7 +24,7 @@ class Certificate:
         proven_global: Whether the welfare is at the ceiling.
         projected_gradient: For tolls on chosen links, the norm of the part of dW/dτ that the
             bounds allow, over the norm of those links' flows.
-        exact: False if the answer comes from a program that is known to be wrong.
+        objection: Why it is no optimum, whatever the numbers above say.
         escape: At a saddle, the change in prices that leads off it.
     """
 
@@ -35,5 +35,5 @@ class Certificate:
     ceiling: float | None = None
     proven_global: bool = False
     projected_gradient: float | None = None
-    exact: bool = True
+    objection: str | None = None
     escape: Floats | None = field(default=None, repr=False)

@@ -8,7 +8,9 @@ those of the Hessian of −W.
 """
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -34,48 +36,65 @@ class Curvature:
     direction: Floats
 
 
+class Estimate(NamedTuple):
+    """What some steps of Lanczos's method say: the extreme eigenvalues within their subspace, the
+    eigenvector of the least, and how far that one may be from a true eigenvalue."""
+
+    least: float
+    greatest: float
+    direction: Floats
+    error: float
+
+
 @one_blas_thread
 def least_curvature(loader: Loader, loading: Loading, flows: Floats) -> Curvature | None:
     """The curvature at these flows, whose loading is given. None if its sign stays in doubt."""
     instance = loader.problem.instance
-    supply, links = MarginalTolls(instance), instance.network.size
-    road, values = supply.linearised(flows), instance.value_of_time / instance.pce
-    vector = _start(supply, flows)
+    supply = MarginalTolls(instance)
+    wanted = FINE if instance.network.size <= MANY_LINKS else COARSE
     # With one value of time welfare is concave, and the eigenvalue 1 is the least.
-    if np.ptp(values) <= 1e-14 * values.max() or not vector.any():
-        return Curvature(1.0, vector)
+    found = Estimate(1.0, 1.0, np.zeros((2, instance.network.size)), 0.0)
+    if len(instance.values_per_car) > 1:
+        for steps, found in enumerate(_lanczos(loader, loading, supply, flows), start=1):
+            log.info("Certificate: the curvature is %.4f ± %.1e", found.least, found.error)
+            # So many steps shrink all else against a negative eigenvalue by a factor of e⁶.
+            searched = found.least < 0 or steps >= 3 * np.sqrt(abs(found.greatest)) + 3
+            if searched and found.error <= min(wanted, abs(found.least) / 2):
+                break
+    if found.error > found.least > 0:
+        return None
+    return Curvature(min(found.least, 1.0), found.direction)
 
+
+def _lanczos(
+    loader: Loader, loading: Loading, supply: MarginalTolls, flows: Floats
+) -> Iterator[Estimate]:
+    """Ever better estimates, at one derivative of the loading each."""
+    road, vector = supply.linearised(flows), _start(supply, flows)
     # Each vector is kept with G times it, so that inner products cost no loading.
-    vectors, images = np.empty((2, MAX_STEPS, 2 * links))
-    diagonal, off_diagonal = np.zeros((2, MAX_STEPS))
-    least, greatest, weights, error, stretch = 1.0, 1.0, np.zeros(0), 0.0, 0.0
+    vectors, images = np.empty((2, MAX_STEPS, vector.size))
+    diagonal, norms = np.zeros((2, MAX_STEPS))
+    stretch = 0.0
     for k in range(MAX_STEPS):
         change = loader.derivative(loading, supply.payers @ vector)
         image = -(supply.payers.T @ change)
         square, length = float(np.vdot(vector, image)), float(np.vdot(vector, vector))
         stretch = max(stretch, square / length if length else 0.0)
-        if square <= 1e-14 * stretch * length or square <= 1e-24 * (k > 0):
-            error = 0.0  # Nothing is left that moves any flow.
-            break
-        norm = off_diagonal[k] = np.sqrt(square)
-        if k:
-            error = norm * abs(weights[-1])
-            log.info("Certificate: the curvature is %.4f ± %.1e", least, error)
-            allowed = min(FINE if links <= MANY_LINKS else COARSE, abs(least) / 2)
-            # So many steps shrink all else against a negative eigenvalue by a factor of e⁶.
-            if error <= allowed and (least < 0 or k >= 3 * np.sqrt(abs(greatest)) + 3):
-                break
-        vectors[k], images[k] = vector.ravel() / norm, image.ravel() / norm
-        new = vectors[k] - road(change / norm).ravel()
+        # Either the vector moves no flow beyond rounding, or it is itself only rounding.
+        exhausted = square <= 1e-14 * stretch * length or (k > 0 and square <= 1e-24)
+        norms[k] = 0.0 if exhausted else np.sqrt(square)
+        if k > 0:
+            values, weights = eigh_tridiagonal(diagonal[:k], norms[1:k])
+            direction = (weights[:, 0] @ vectors[:k]).reshape(vector.shape)
+            yield Estimate(float(values[0]), values[-1], direction, norms[k] * abs(weights[-1, 0]))
+        if exhausted:
+            return
+        vectors[k], images[k] = vector.ravel() / norms[k], image.ravel() / norms[k]
+        new = vectors[k] - road(change / norms[k]).ravel()
         diagonal[k] = images[k] @ new
         for _ in range(2):
             new -= (images[: k + 1] @ new) @ vectors[: k + 1]
-        vector = new.reshape(2, links)
-        spectrum, basis = eigh_tridiagonal(diagonal[: k + 1], off_diagonal[1 : k + 1])
-        least, greatest, weights = float(spectrum[0]), spectrum[-1], basis[:, 0]
-    if error > least > 0:
-        return None
-    return Curvature(min(least, 1.0), (weights @ vectors[: len(weights)]).reshape(2, links))
+        vector = new.reshape(vector.shape)
 
 
 def _start(supply: MarginalTolls, flows: Floats) -> Floats:

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -19,8 +21,8 @@ FEW_ROUTES = 5_000
 """Up to this many efficient routes are listed, so that small instances need no compiler."""
 MAX_SHARES = 400_000_000
 """Arcs times classes. The kernel keeps 8 bytes for each."""
-TASKS = 8
-"""The parts that a class's loading is cut into. Being fixed, it fixes the order of every sum."""
+TASKS = 16
+"""The parts that a loading is cut into. Being fixed, it fixes the order of every sum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,15 +168,13 @@ class BushLoader(Loader):
         """Call ``work(class, block, link array)`` for all of both, and add up the link arrays."""
         classes, blocks = len(self._theta), len(self._routes.blocks)
 
-        def task(number: int) -> Floats:
-            m, first = divmod(number, TASKS)
-            links = np.zeros(self._routes.link_count)
-            for n in range(first, blocks, TASKS):
-                work(m, n, links)
+        def task(first: int) -> Floats:
+            links = np.zeros((classes, self._routes.link_count))
+            for n, m in product(range(first, blocks, TASKS), range(classes)):
+                work(m, n, links[m])
             return links
 
-        parts = in_threads(task, range(classes * TASKS))
-        return np.array([sum(parts[m * TASKS : (m + 1) * TASKS]) for m in range(classes)])
+        return reduce(np.add, in_threads(task, range(min(TASKS, blocks))))
 
     def _choose(self, link_costs: Floats) -> Floats:
         blocks, spans = self._routes.blocks, self._routes.spans

@@ -91,13 +91,17 @@ def fit(problem: Problem) -> dict[str, str | None]:
     return reasons
 
 
+def is_small(problem: Problem) -> bool:
+    """Whether IPOPT solves this problem in about a second."""
+    return problem.route_count <= AUTO_ROUTES and problem.terms <= AUTO_TERMS
+
+
 def choose(task: Task) -> str:
     """The method that ``auto`` stands for."""
     problem, goal = task.problem, task.goal
     if not problem.instance.choice.stochastic:
         return {Goal.OPTIMUM: "welfare", Goal.EQUILIBRIUM: "fisk", Goal.SECOND_BEST: "mpec"}[goal]
-    small = problem.route_count <= AUTO_ROUTES and problem.terms <= AUTO_TERMS
-    if goal is Goal.EQUILIBRIUM or problem.instance.has_social_value or not small:
+    if goal is Goal.EQUILIBRIUM or problem.instance.has_social_value or not is_small(problem):
         return NEWTON
     return "eq15" if goal is Goal.OPTIMUM else "mpec"
 

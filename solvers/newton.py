@@ -33,6 +33,11 @@ MAX_SOFTENINGS = 15
 SOFTENING = 3.0
 """The factor by which θ is lowered, and raised again."""
 
+EXPLODING_DEMAND = (
+    "S falls as routes multiply, so a small θ makes elastic demand explode: raise choice.theta, or "
+    "set demand.pivot = true."
+)
+
 one_blas_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 """Decorates work with the kernel, whose cores the idle threads of BLAS would spin on."""
 
@@ -143,14 +148,12 @@ class Newton:
     def _follow(self, point: Point, tolerance: float, *, warm: bool) -> Point:
         """Climb. If that is too hard, lower θ until it is not, and then follow θ back up."""
         if not np.isfinite(point.objective):
-            raise SolverError(
-                "demand or delay overflows at the start. S falls as routes multiply, so a small θ "
-                "makes elastic demand explode: raise choice.theta, or set demand.pivot = true."
-            )
+            raise SolverError(f"demand or delay overflows at the start. {EXPLODING_DEMAND}")
         wanted = max(tolerance / 10, 1e-14)
         roughly = max(ROUGHLY, wanted)
         # Lowering θ forgets the start, and with it which of several optima was meant.
-        point = self._climb(point, wanted, *((0.0, 5 * PATIENCE) if warm else (1.0, PATIENCE)))
+        patience = 5 * PATIENCE if warm else PATIENCE
+        point = self._climb(point, wanted, shift=0.0 if warm else 1.0, patience=patience)
         sharper: list[float] = []
         while point.size > roughly and len(sharper) < MAX_SOFTENINGS:
             softer = self.at(point.prices, point.loading.sharpness / SOFTENING)

@@ -13,6 +13,7 @@ from pigou.formulation.instance import Instance
 from pigou.formulation.models.registry import Formulation, Model
 from pigou.formulation.route_rules import Generated
 from pigou.formulation.task import Task
+from pigou.solvers.adjoint import mean_link_cost
 from pigou.solvers.attempt import Attempt, Settings, Work
 from pigou.solvers.generation import with_cheaper_routes
 from pigou.solvers.loading import loader_for
@@ -137,7 +138,7 @@ def _advance_tolls(model: Model, solve: Callable[[], None]) -> None:
     Welfare is flat where a toll has emptied its link. Left free, IPOPT may leap there and stay.
     """
     layout, bounds = model.layout, {a: toll.bounds for a, toll in model.toll.items()}
-    reach = np.vdot(layout.flows, np.abs(layout.costs)) / (layout.flows.sum() or 1) / 4 or 1.0
+    reach = mean_link_cost(layout.flows, layout.costs) / 4
     try:
         for _ in range(MAX_ROUNDS):
             before = {a: toll.value for a, toll in model.toll.items()}

@@ -8,7 +8,7 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import SolverError
 from pigou.formulation.task import Task
-from pigou.solvers.adjoint import flow_size, projected_gradient, welfare_gradient
+from pigou.solvers.adjoint import flow_size, mean_link_cost, projected_gradient, welfare_gradient
 from pigou.solvers.certificate import GRADIENT_TOLERANCE
 from pigou.solvers.loading import Loader, Loading
 from pigou.solvers.newton import Newton
@@ -81,7 +81,7 @@ def best_tolls(task: Task, loader: Loader, tolerance: float) -> tuple[Floats, Fl
             },
         )
         loss(found.x)
-        iterations += found.nit
+        iterations += found.get("nit", 0)
         if projected_gradient(loader, latest.loading, latest.tolls, tollable) <= GRADIENT_TOLERANCE:
             break
     return latest.flows, latest.tolls, iterations
@@ -98,7 +98,11 @@ def _rise(before: Trial, after: Trial, step: Floats) -> float:
 def _stiffness(loader: Loader, loading: Loading) -> Floats:
     """Roughly −d²W/dτ² of each link: its flow, times how readily all flows answer to cost."""
     flow = loading.flows.sum(axis=0)
-    probe = np.random.default_rng(0).choice([-1.0, 1.0], len(flow))
-    response = -loader.derivative(loading, np.tile(probe, (len(loading.flows), 1))).sum(axis=0)
-    readiness = max(probe @ response / (flow.sum() or 1.0), 1e-6)
+    probes = np.random.default_rng(0).standard_normal((4, len(flow)))
+    costs = (np.tile(probe, (len(loading.flows), 1)) for probe in probes)
+    response = np.mean([-np.vdot(change, loader.derivative(loading, change)) for change in costs])
+    # Where no flow answers, a toll as large as a link's cost is the natural step.
+    readiness = max(
+        response / (flow.sum() or 1.0), 1 / mean_link_cost(loading.flows, loading.link_costs)
+    )
     return readiness * (flow + 0.01 * flow.mean()) if flow.any() else np.ones_like(flow)

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pigou.formulation.arrays import relative_gap
+from pigou.formulation.arrays import Floats, relative_gap
 from pigou.formulation.errors import InputError, SolverError
 from pigou.formulation.task import Goal, Task
-from pigou.solvers import escapes, methods
+from pigou.solvers import escapes, methods, starts
 from pigou.solvers.attempt import Settings, Work
+from pigou.solvers.certificate import Certificate
 from pigou.solvers.judge import judge
+from pigou.solvers.newton import EXPLODING_DEMAND
 from pigou.solvers.road import Road
 from pigou.solvers.solution import NotConvergedError, Solution
 
@@ -29,9 +31,12 @@ def solve(
     """A certified answer, with the untolled equilibrium beside it. Anything less raises."""
     chosen = methods.choose(task) if method == "auto" else method
     methods.require_sound(chosen, task.problem.instance, task.goal)
-    if task.goal is Goal.SECOND_BEST and task.start is None:
+    unguided = task.start is None
+    if task.goal is Goal.SECOND_BEST and unguided:
         untolled = untolled or Road(task.problem, settings).equilibrium()
         task = replace(task, start=untolled.class_flows)
+    if unguided and methods.exact(chosen):
+        task = starts.scouted(task)
     try:
         solution = _certified(task, chosen, settings)
     except SolverError as error:
@@ -52,6 +57,42 @@ def with_baseline(
     return replace(solution, untolled=known or Road(solution.problem, settings).equilibrium())
 
 
+def certify(task: Task, flows: Floats, tolls: Floats, tolerance: float) -> Solution:
+    """Judge flows and tolls from elsewhere, with the checks that ``solve`` makes on its way."""
+    solution = judge(task, flows, tolls, tolerance)
+    if solution.status == "not_converged":
+        return solution
+    if not solution.instance.choice.stochastic:
+        # Link flows can balance at every node and yet carry trips to each other's destinations.
+        true, instance = Road(task.problem).equilibrium(tolls), solution.instance
+        cars = (
+            instance.pce @ found.class_flows * instance.network.congestible
+            for found in (solution, true)
+        )
+        error = max(relative_gap(*cars), relative_gap(solution.pair_costs, true.pair_costs))
+        if error > max(100 * tolerance, 1e-5):
+            return replace(
+                solution, status="not_converged", certificate=Certificate(error, error, tolerance)
+            )
+    second_best = task.tollable and solution.status == "optimal"
+    if second_best and (found := escapes.escape(task, solution, Settings())):
+        beaten = replace(solution.certificate, objection=f"other tolls do better. {found.finding}")
+        return replace(solution, status="stationary", certificate=beaten)
+    return solution
+
+
+def disowned(solution: Solution, method: str) -> Solution:
+    """The answer of a program that is known to be wrong, labelled so whatever the judge found."""
+    objection = (
+        f"{method} is kept only to show how far off it is (residual {solution.residual:.1e})."
+    )
+    return replace(
+        solution,
+        status="stationary",
+        certificate=replace(solution.certificate, objection=objection),
+    )
+
+
 def _certified(task: Task, method: str, settings: Settings) -> Solution:
     """Run the method until the judge accepts its answer and no escape from it is found."""
     notes: list[str] = []
@@ -62,14 +103,15 @@ def _certified(task: Task, method: str, settings: Settings) -> Solution:
         task = replace(task, problem=solution.problem)
         if (found := escapes.escape(task, solution, settings)) is None:
             break
-        task, notes = found.task, [*notes, found.note]
+        task, notes = found.task, [*notes, f"{found.finding} The search went on from there."]
 
     solution = replace(solution, method=method, work=work, notes=tuple(notes))
     if found or _fell_short(solution):
         failed = replace(solution, status="not_converged")
-        raise NotConvergedError(
-            f"{method} did not converge. {found.note if found else failed.verdict}", failed
-        )
+        cause = found.finding if found else failed.verdict
+        if not solution.trips <= 1e3 * solution.problem.pairs.trips.sum():
+            cause += f" {EXPLODING_DEMAND}"
+        raise NotConvergedError(f"{method} did not converge. {cause}", failed)
     return solution
 
 
@@ -101,8 +143,7 @@ def _judged(task: Task, method: str, settings: Settings) -> Solution:
     )
     error_left = max(solution.residual, solution.certificate.projected_gradient or 0)
     if not methods.exact(method):
-        doubted = replace(solution.certificate, exact=False)
-        solution = replace(solution, status="stationary", certificate=doubted)
+        solution = disowned(solution, method)
     elif may_help and _fell_short(solution) and error_left < NEARLY:
         notes.append(f"IPOPT stopped {error_left:.1e} from the answer, and Newton finished.")
         finished = methods.attempt(methods.NEWTON, attempt.continued(task), settings)
@@ -111,19 +152,23 @@ def _judged(task: Task, method: str, settings: Settings) -> Solution:
 
 
 def multistart(
-    task: Task, method: str, settings: Settings, starts: int, seed: int
+    task: Task, method: str, settings: Settings, count: int, seed: int
 ) -> list[Solution]:
     """The distinct optima found from the usual start and from seeded random ones, best first."""
-    if starts < 1:
-        raise InputError(f"starts must be at least 1, not {starts}")
+    if count < 1:
+        raise InputError(f"starts must be at least 1, not {count}")
     if task.goal is Goal.EQUILIBRIUM:
         raise InputError("the equilibrium under given tolls is unique, so one start is enough")
+    if method == "auto" and task.problem.instance.choice.stochastic:
+        method = methods.NEWTON
     first = solve(task, method, settings)
     found, generator, failures = [first], np.random.default_rng(seed), []
-    for number in range(2, starts + 1):
-        log.info("Start %d of %d: %d distinct optima so far", number, starts, len(found))
+    for number in range(2, count + 1):
+        log.info("Start %d of %d: %d distinct optima so far", number, count, len(found))
+        around = first.untolled if task.tollable and first.untolled else first
+        start = starts.random_start(task, around.class_flows, generator)
         try:
-            other = solve(_random_start(task, first, generator), method, settings, first.untolled)
+            other = solve(start, method, settings, first.untolled)
         except SolverError as error:
             failures.append(f"Start {number} failed: {error}")
             continue
@@ -131,17 +176,6 @@ def multistart(
             found.append(other)
     found.sort(key=lambda solution: -solution.welfare)
     return [replace(solution, notes=(*solution.notes, *failures)) for solution in found]
-
-
-def _random_start(task: Task, known: Solution, generator: np.random.Generator) -> Task:
-    """Random tolls on chosen links. For the optimum, the known total flows with a random class mix,
-    since it is by how they sort the classes that optima differ."""
-    instance, flows = known.instance, known.class_flows
-    if task.tollable:
-        tolls = instance.marginal_tolls(flows) * generator.uniform(0, 1.5, flows.shape[1])
-        return replace(task, start=flows, start_tolls=tolls)
-    mix = instance.class_mix[:, None] * generator.lognormal(0, 2, flows.shape)
-    return replace(task, start=mix * (instance.pce @ flows) / (instance.pce @ mix))
 
 
 def _distance(first: Solution, second: Solution) -> float:

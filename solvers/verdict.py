@@ -18,8 +18,8 @@ def verdict(solution: "Solution") -> str:
     """One sentence on what this answer is, and is not, on its route set."""
     certificate = solution.certificate
     off = f"(residual {certificate.residual:.1e})"
-    if not certificate.exact:
-        return f"Not an optimum: {solution.method} is kept only to show how far off it is {off}."
+    if certificate.objection:
+        return f"Not an optimum: {certificate.objection}"
     if not certificate.equilibrium_residual <= certificate.tolerance:
         claim = "an equilibrium" if solution.goal is Goal.EQUILIBRIUM else "an optimum"
         return f"Not {claim}: travellers would not choose these flows under these tolls {off}."
@@ -45,12 +45,20 @@ def verdict(solution: "Solution") -> str:
             f"Not an optimum: eq. 14 holds, but this is a saddle (curvature "
             f"{solution.curvature:.3g}), and nearby tolls give more welfare."
         )
-    assert solution.ceiling is not None
-    left = solution.ceiling - solution.welfare
-    share = share_of_gain(left, solution)
-    bound = f"other tolls could add at most {money(left)}" + (
-        f", which is {share:.1%} of the gain." if share is not None else "."
-    )
+    bound = f"other tolls could add at most {headroom(solution)}."
     if solution.status == "optimal":
         return f"Local optimum on this route set: {bound}"
     return f"Eq. 14 holds on this route set, but no curvature shows it to be an optimum: {bound}"
+
+
+def headroom(solution: "Solution") -> str:
+    """What lies between the welfare and the ceiling, in money and against the gain."""
+    assert solution.ceiling is not None
+    left = solution.ceiling - solution.welfare
+    if (share := share_of_gain(left, solution)) is None:
+        return money(left)
+    return (
+        f"{money(left)}, which is "
+        + (f"{share:.1%} of" if share < 2 else f"{share:,.0f} times")
+        + " the gain"
+    )

@@ -15,7 +15,7 @@ from pigou.solvers.attempt import Settings
 from pigou.solvers.road import Road
 from pigou.solvers.solution import Solution
 from pigou.solvers.solve import solve
-from pigou.solvers.verdict import money
+from pigou.solvers.verdict import headroom, money
 
 LOSS_TOLERANCE = 1e-3
 """The share of the possible gain that tolls may lose and still pass."""
@@ -84,7 +84,13 @@ class Verification:
         if gain < -tables.resolution(self.optimum):
             against += f" They are worse than no tolls, by {money(-gain)}."
         elif self.share_of_gain is not None:
-            against += f" They win {abs(self.share_of_gain):.2%} of the possible gain."
+            against += f" They win {abs(self.share_of_gain):.2%} of its gain."
+        if self.passed and self.optimum.tollable:
+            against += " That optimum is a local one."
+        elif self.passed and not self.optimum.certificate.proven_global:
+            against += (
+                f" It is not proven global: other tolls could add at most {headroom(self.optimum)}."
+            )
         return f"{'Pass' if self.passed else 'Fail'}: {against}"
 
     @property

@@ -49,10 +49,9 @@ def add_link_times(model: Model) -> None:
     for a, at in layout.congestible.items():
         unit = layout.flow_unit[at]
         sized(model, model.x[a], unit).value = float(max(start[at], 0.01 * unit))
-    model.time = pyo.Expression(
-        model.links,
-        rule=lambda _, a: layout.delay[a].time(model.x[a] if a in layout.congestible else 0.0),
-    )
+    flow = dict.fromkeys(layout.links, 0.0) | dict(model.x.items())
+    times = {a: delay.time(flow[a]) for a, delay in layout.delay.items()}
+    model.time = pyo.Expression(model.links, initialize=times)
 
 
 def add_link_balance(model: Model) -> None:

@@ -133,7 +133,7 @@ def _split_level(
     below = {n: model.nest_flow[name, height, n] if height else model.f[name, n] for n in trips}
     # An item that is in one nest alone is its own entry, and needs no second variable.
     alone = np.bincount(level.member) == 1
-    shares = layout.choices[m][1][height] if layout.problem.levels[m] else None
+    shares = layout.choices[m][1][height] if layout.problem.levels[m] else layout.route_shares[m]
     entering = defaultdict(list)
     for n, total in above.items():
         entries = level.entries(n)
@@ -141,7 +141,7 @@ def _split_level(
         for i in entries:
             item, even = int(level.member[i]), 1 / len(entries)
             flow = below[item] if alone[item] else model.entry_flow[name, height, i]
-            share = even if shares is None else 0.9 * shares[i] + 0.1 * even
+            share = 0.9 * shares[i] + 0.1 * even
             sized(model, flow, trips[item]).value = float(share * total.value)
             flows.append(flow)
             terms.append(float(level.offset[i]) * flow)

@@ -80,6 +80,17 @@ class Layout:
         return [nests.choose(levels, self.routes.incidence @ costs) for levels, costs in by_class]
 
     @cached_property
+    def route_shares(self) -> Floats:
+        """Under deterministic choice, each class's split at the start: by each route's least link
+        flow, and a little unevenly, so that symmetry cannot hold IPOPT on a saddle."""
+        routes = self.routes
+        least = np.minimum.reduceat(self.flows[:, routes.links], routes.start[:-1], axis=1)
+        weight = (least + 1e-9 * self.cell_unit) * np.random.default_rng(0).lognormal(
+            0, 0.2, least.shape
+        )
+        return weight / np.add.reduceat(weight, routes.first[:-1], axis=1)[:, routes.pair]
+
+    @cached_property
     def expected_costs(self) -> Floats:
         """S at the start."""
         if not self.instance.choice.stochastic:

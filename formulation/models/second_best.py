@@ -30,7 +30,8 @@ def mpec(task: Task) -> Model:
             model.toll[a].value = float(layout.tolls[layout.links[a]])
 
     blocks.add_link_times(model)
-    blocks.add_link_costs(model, toll=lambda a: model.toll[a] if a in model.toll else 0)  # noqa: SIM401
+    tolls = dict(model.toll.items())
+    blocks.add_link_costs(model, toll=lambda a: tolls.get(a, 0.0))
     choice_blocks.add_expected_costs(model)
     choice_blocks.add_chosen_flows(model)
     blocks.add_link_balance(model)

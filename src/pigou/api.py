@@ -11,7 +11,6 @@ from pigou.solvers import comparison, solve as solving, verification
 from pigou.solvers.attempt import Settings
 from pigou.solvers.certificate import TOLERANCE
 from pigou.solvers.comparison import Comparison
-from pigou.solvers.judge import judge
 from pigou.solvers.solution import Solution
 from pigou.solvers.verification import LOSS_TOLERANCE, Verification
 
@@ -61,12 +60,12 @@ def multistart(
     starts: int = 10,
     *,
     seed: int = 0,
-    method: str = "newton",
+    method: str = "auto",
     tollable: Any = None,
     residual: float = TOLERANCE,
     ipopt: str | None = None,
 ) -> list[Solution]:
-    """The distinct optima found from seeded starts, best first."""
+    """The distinct optima found from seeded starts, best first. Here ``auto`` prefers Newton."""
     settings = Settings(residual, ipopt)
     task = as_task(instance, settings, method, tollable=tollable)
     found = solving.multistart(task, method, settings, starts, seed)
@@ -88,12 +87,13 @@ def certify(
     """
     settings = Settings(residual)
     task = as_task(instance, settings, tollable=tollable, start=class_flows)
-    assert task.start is not None
+    if task.start is None:
+        raise InputError("flows need a row a class and a column a link")
     given = as_tolls(tolls, task.problem.instance.network)
     if given is None and tollable is not None:
         raise InputError("the tolls on chosen links do not follow from flows, so give them too")
     tolls = Task(task.problem, given).tolls_at(task.start)
-    return solving.with_baseline(judge(task, task.start, tolls, residual), Settings())
+    return solving.with_baseline(solving.certify(task, task.start, tolls, residual), Settings())
 
 
 def verify(

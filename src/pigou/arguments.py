@@ -62,7 +62,7 @@ def as_tolls(given: Any, network: Network) -> Floats | None:
     """A toll for each link, or None for ``"marginal"``.
 
     Tolls are ``"none"``, a file, a data frame, one number a link, or a mapping by link id. A series
-    counts as a mapping if its index is named ``link``.
+    is such a mapping if its index is named ``link``.
     """
     if isinstance(given, str) and given in ("marginal", "none"):
         return None if given == "marginal" else np.zeros(network.size)
@@ -70,15 +70,31 @@ def as_tolls(given: Any, network: Network) -> Floats | None:
         raise InputError('tolls=None is ambiguous. Write "none" or "marginal".')
     if isinstance(given, str | PathLike) or hasattr(given, "columns"):
         return instances.read_tolls(given, network)
-    if hasattr(given, "index") and hasattr(given, "to_dict") and given.index.name == "link":
-        given = given.to_dict()
-    if not isinstance(given, Mapping):
+    if hasattr(given, "to_dict") and _by_id(given.index, network):
+        links, values = given.index.tolist(), given.tolist()
+    elif isinstance(given, Mapping):
+        links, values = [*given], [*given.values()]
+    else:
         return _numbers(given, "tolls")
-    at, tolls = find(network.link_ids, given.keys()), np.zeros(network.size)
+    at, tolls = find(network.link_ids, links), np.zeros(network.size)
     if (at < 0).any():
-        raise InputError(f"the network has no link {some(np.array([*given], object)[at < 0])}")
-    tolls[at] = _numbers([*given.values()], "tolls")
+        raise InputError(f"the network has no link {some(np.array(links, object)[at < 0])}")
+    if len(twice := np.flatnonzero(np.bincount(at, minlength=1) > 1)):
+        raise InputError(f"there are several tolls for {some(map(network.describe, twice))}")
+    tolls[at] = _numbers(values, "tolls")
     return tolls
+
+
+def _by_id(index: Any, network: Network) -> bool:
+    """Whether a series is indexed by link id. What is left of a default index is not."""
+    if index.name == "link":
+        return True
+    if index.tolist() == list(range(network.size)):
+        return False
+    raise InputError(
+        "a series of tolls must have every link in order, or else link ids in an index named "
+        "'link'. Use series.rename_axis('link'), or give the whole data frame."
+    )
 
 
 def as_tollable(given: Any, network: Network) -> Tollable | None:
@@ -87,6 +103,8 @@ def as_tollable(given: Any, network: Network) -> Tollable | None:
         return given
     if isinstance(given, str | PathLike) or hasattr(given, "columns"):
         return instances.read_tollable(given, network)
+    if isinstance(given, Mapping) or not isinstance(given, Iterable):
+        raise InputError("tollable must be a list of link ids, or Tollable(links, lower, upper)")
     return Tollable(given)
 
 

@@ -8,11 +8,11 @@ from pigou.arguments import InstanceLike, as_task, warn
 from pigou.formulation.errors import InputError
 from pigou.formulation.models.registry import Model
 from pigou.formulation.task import Goal
-from pigou.solvers import methods, programs
+from pigou.solvers import methods, programs, starts
 from pigou.solvers.attempt import Settings
 from pigou.solvers.judge import judge
 from pigou.solvers.solution import Solution
-from pigou.solvers.solve import with_baseline
+from pigou.solvers.solve import disowned, with_baseline
 
 
 def build_model(
@@ -29,6 +29,8 @@ def build_model(
     """
     settings, chosen = Settings(), methods.named_formulation(formulation)
     task = as_task(instance, settings, formulation, tolls, tollable, start)
+    if task.start is None and methods.exact(formulation) and task.goal is Goal.OPTIMUM:
+        task = starts.scouted(task)
     if programs.generates_routes(task.problem.instance):
         task = replace(task, problem=methods.attempt(formulation, task, settings).problem)
     return programs.build(chosen, task)
@@ -47,7 +49,9 @@ def solve_model(
     settings, task = Settings(ipopt=ipopt, ipopt_options=ipopt_options or {}), model.layout.task
     attempt = programs.solve_built(model, settings)
     solution = judge(task, attempt.flows, attempt.tolls, settings.tolerance)
-    if solution.status == "not_converged":
+    if model.name in methods.names() and not methods.exact(model.name):
+        solution = disowned(solution, model.name)
+    elif solution.status == "not_converged":
         kind = "equilibrium" if task.goal is Goal.EQUILIBRIUM else "optimum"
         note = f"IPOPT solved the model, but its answer is not the unchanged instance's {kind}."
         solution = replace(solution, status="stationary", notes=(note,))

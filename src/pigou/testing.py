@@ -15,10 +15,10 @@ from pigou.formulation.network import Network
 from pigou.formulation.task import Task
 from pigou.solvers.adjoint import welfare_gradient
 from pigou.solvers.certificate import TOLERANCE
-from pigou.solvers.judge import judge
 from pigou.solvers.loading import Loading, loader_for
 from pigou.solvers.road import Road
 from pigou.solvers.solution import Solution
+from pigou.solvers.solve import certify
 
 __all__ = ["assert_equilibrium", "assert_matches", "assert_optimal"]
 __tracebackhide__ = True
@@ -27,7 +27,7 @@ __tracebackhide__ = True
 def assert_equilibrium(solution: Solution, residual: float = TOLERANCE) -> None:
     """Travellers would choose these flows under these tolls."""
     problem, flows, tolls = solution.problem, solution.class_flows, solution.tolls
-    judged = judge(Task(problem, tolls), flows, tolls, residual)
+    judged = certify(Task(problem, tolls), flows, tolls, residual)
     if judged.status == "equilibrium":
         return
     if solution.instance.choice.stochastic:
@@ -43,7 +43,7 @@ def assert_optimal(solution: Solution, residual: float = TOLERANCE) -> None:
     """This is a certified local optimum or better, on all links or on its tollable ones."""
     assert_equilibrium(solution, residual)
     instance, flows, tolls = solution.instance, solution.class_flows, solution.tolls
-    judged = judge(Task(solution.problem, tollable=solution.tollable), flows, tolls, residual)
+    judged = certify(Task(solution.problem, tollable=solution.tollable), flows, tolls, residual)
     if judged.status == "optimal":
         return
     network, escape = instance.network, judged.certificate.escape

@@ -24,15 +24,25 @@ def figure(value: Any, form: str | None = None) -> str:
     )
 
 
+def counted(number: float, thing: str) -> str:
+    """``1 class``, ``2 classes``, or ``4.5e+09 routes``."""
+    ending = "" if number == 1 else "es" if thing.endswith("s") else "s"
+    return f"{number:{',.0f' if number < 1e9 else '.2g'}} {thing}{ending}"
+
+
 def show_problem(solution: "Solution") -> None:
     """One line on what was solved, and one on each kind of trip left out without a warning."""
     problem, instance = solution.problem, solution.instance
-    routes = figure(problem.route_count, ",.0f" if problem.route_count < 1e9 else ".2g")
-    classes = f"{len(instance.classes)} class" + "es" * (len(instance.classes) > 1)
+    sizes = {
+        "link": instance.network.size,
+        "pair": len(problem.pairs.origin),
+        "class": len(instance.classes),
+        "route": problem.route_count,
+    }
+    demand = f"pivoted {instance.demand.name}" if instance.pivot else instance.demand.name
     show(
-        f"{instance.name}: {instance.network.size:,} links, {len(problem.pairs.origin):,} pairs, "
-        f"{routes} routes ({instance.route_rule.name}), {classes}, {instance.choice.name} choice, "
-        f"{'pivoted ' * instance.pivot}{instance.demand.name} demand"
+        f"{instance.name}: {', '.join(counted(size, thing) for thing, size in sizes.items())} "
+        f"({instance.route_rule.name}), {instance.choice.name} choice, {demand} demand"
     )
     if within := problem.pairs.within_zones:
         show(f"{figure(within)} trips stay within their zone and are not loaded.")

@@ -42,7 +42,6 @@ def solve(
             solution = pigou.solve(instance, method=method, tolls=tolls, **common)
             destination.deliver(solution, show_solution)
         else:
-            method = "newton" if method == "auto" and instance.choice.stochastic else method
             found = pigou.multistart(instance, starts, seed=seed, method=method, **common)
             optima = [_optimum(other, found[0]) for other in found]
             destination.deliver(found[0], lambda best: _show_optima(best, optima), optima=optima)
