@@ -53,6 +53,7 @@ def offsets(sizes: ArrayLike) -> Ints:
 
 def relative_gap(values: ArrayLike, reference: ArrayLike) -> float:
     """‖values − reference‖ / ‖reference‖ in the 2-norm. Against all zeros it is 0 or 1."""
-    distance = float(np.linalg.norm(np.subtract(values, reference)))
-    size = float(np.linalg.norm(reference))
+    with np.errstate(over="ignore", invalid="ignore"):
+        distance = float(np.linalg.norm(np.subtract(values, reference)))
+        size = float(np.linalg.norm(reference))
     return distance / size if size != 0 else float(distance != 0)

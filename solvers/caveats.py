@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pigou.formulation.arrays import Floats
+from pigou.formulation.problem import Problem
 from pigou.formulation.shortest import least_costs
 
 if TYPE_CHECKING:
@@ -32,6 +34,16 @@ def outside_share(solution: "Solution") -> float | None:
         )
         outside += trips[anywhere < (1 - CHEAPER) * problem.routes.least_costs(costs)].sum()
     return outside / solution.trips if solution.trips else 0.0
+
+
+def explosion(problem: Problem, flows: Floats) -> str:
+    """Advice to end an error with, if these flows are out of all proportion to the table."""
+    if flows.max() <= 1e3 * problem.pairs.trips.sum():
+        return ""
+    return (
+        " Demand has exploded, as it does when many routes and a small θ make S negative. Raise "
+        "choice.theta, or set demand.pivot = true."
+    )
 
 
 def warnings(solution: "Solution") -> Iterator[str]:

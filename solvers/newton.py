@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from pigou.formulation.arrays import Floats, relative_gap
 from pigou.formulation.errors import SolverError
+from pigou.solvers.caveats import explosion
 from pigou.solvers.krylov import gmres
 from pigou.solvers.loading import Loader, Loading
 from pigou.solvers.supply import Supply
@@ -32,11 +33,6 @@ ROUGHLY = 1e-4
 MAX_SOFTENINGS = 15
 SOFTENING = 3.0
 """The factor by which θ is lowered, and raised again."""
-
-EXPLODING_DEMAND = (
-    "S falls as routes multiply, so a small θ makes elastic demand explode: raise choice.theta, or "
-    "set demand.pivot = true."
-)
 
 one_blas_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 """Decorates work with the kernel, whose cores the idle threads of BLAS would spin on."""
@@ -148,7 +144,8 @@ class Newton:
     def _follow(self, point: Point, tolerance: float, *, warm: bool) -> Point:
         """Climb. If that is too hard, lower θ until it is not, and then follow θ back up."""
         if not np.isfinite(point.objective):
-            raise SolverError(f"demand or delay overflows at the start. {EXPLODING_DEMAND}")
+            cause = explosion(self.loader.problem, point.loading.flows)
+            raise SolverError(f"demand or delay overflows at the start.{cause}")
         wanted = max(tolerance / 10, 1e-14)
         roughly = max(ROUGHLY, wanted)
         # Lowering θ forgets the start, and with it which of several optima was meant.
@@ -157,7 +154,7 @@ class Newton:
         sharper: list[float] = []
         while point.size > roughly and len(sharper) < MAX_SOFTENINGS:
             softer = self.at(point.prices, point.loading.sharpness / SOFTENING)
-            if not np.isfinite(softer.objective):
+            if explosion(self.loader.problem, softer.loading.flows):
                 break
             sharper.append(point.loading.sharpness)
             point = self._climb(softer, roughly, 0, PATIENCE)

@@ -9,6 +9,7 @@ from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
 from pigou.solvers import methods
 from pigou.solvers.attempt import Settings
+from pigou.solvers.caveats import explosion
 from pigou.solvers.judge import judge
 from pigou.solvers.solution import NotConvergedError, Solution
 
@@ -40,6 +41,7 @@ class Road:
             raise NotConvergedError(
                 f"{method} did not find the equilibrium {which}: "
                 f"its residual is {solution.residual:.1e}, above {self.settings.tolerance:.0e}."
+                + explosion(self.problem, solution.class_flows)
             )
         self.problem, self.start = attempt.problem, attempt.flows
         return replace(solution, method=method, work=attempt.work)

@@ -10,9 +10,9 @@ from pigou.formulation.errors import InputError, SolverError
 from pigou.formulation.task import Goal, Task
 from pigou.solvers import escapes, methods, starts
 from pigou.solvers.attempt import Settings, Work
+from pigou.solvers.caveats import explosion
 from pigou.solvers.certificate import Certificate
 from pigou.solvers.judge import judge
-from pigou.solvers.newton import EXPLODING_DEMAND
 from pigou.solvers.road import Road
 from pigou.solvers.solution import NotConvergedError, Solution
 
@@ -109,8 +109,7 @@ def _certified(task: Task, method: str, settings: Settings) -> Solution:
     if found or _fell_short(solution):
         failed = replace(solution, status="not_converged")
         cause = found.finding if found else failed.verdict
-        if not solution.trips <= 1e3 * solution.problem.pairs.trips.sum():
-            cause += f" {EXPLODING_DEMAND}"
+        cause += explosion(solution.problem, solution.class_flows)
         raise NotConvergedError(f"{method} did not converge. {cause}", failed)
     return solution
 

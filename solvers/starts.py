@@ -45,16 +45,16 @@ def scouted(task: Task) -> Task:
     if task.goal is Goal.EQUILIBRIUM or concave or instance.has_social_value or not is_small(task):
         return task
     log.info("Looking for other optima")
-    found: list[Attempt] = []
-    generator, start = np.random.default_rng(0), task
-    for _ in range(1 + SCOUTS):
+    loader, generator = loader_for(task.problem), np.random.default_rng(0)
+    found = [methods.attempt(methods.NEWTON, task, ROUGH)]
+    if _welfare(loader, found[0])[0] == -np.inf:
+        return task
+    flows = found[0].flows if task.start is None else task.start
+    for _ in range(SCOUTS):
         with suppress(SolverError):
-            found.append(methods.attempt(methods.NEWTON, start, ROUGH))
-        if not found:
-            return task
-        start = random_start(task, found[0].flows if task.start is None else task.start, generator)
-
-    loader = loader_for(task.problem)
+            found.append(
+                methods.attempt(methods.NEWTON, random_start(task, flows, generator), ROUGH)
+            )
     welfare, noise = np.transpose([_welfare(loader, attempt) for attempt in found])
     as_good = welfare >= welfare.max() - noise.max()
     return task if as_good.all() else found[int(as_good.argmax())].continued(task)

@@ -166,6 +166,13 @@ def test_an_iteration_limit_is_never_success(monkeypatch):
     assert failure.value.solution.summary()["welfare"] is None
 
 
+@pytest.mark.parametrize("tolls", ["marginal", "none"])
+def test_exploding_demand_fails_with_advice(tolls):
+    instance = replace(pigou.load_instance("town"), choice=pigou.Logit(1e-4))
+    with pytest.raises(pigou.SolverError, match="Demand has exploded"):
+        pigou.solve(instance, method="newton", tolls=tolls)
+
+
 def test_a_network_without_delay_needs_no_tolls():
     instance = pigou.load_instance("braess")
     free = replace(instance, network=replace(instance.network, delay=pigou.BPR(1.0, 1.0, b=0)))

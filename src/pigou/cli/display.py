@@ -13,15 +13,9 @@ def figure(value: Any, form: str | None = None) -> str:
     """A number to read at a glance, or a dash where there is none."""
     if value is None or not math.isfinite(value):
         return "–"
-    if form:
-        return format(value, form)
-    return (
-        f"{value:,.0f}"
-        if abs(value) >= 1e4
-        else f"{value:,.2f}"
-        if abs(value) >= 10
-        else f"{value:.4g}"
-    )
+    if form is None:
+        form = ",.2f" if 10 <= abs(value) < 1e4 else ",.0f" if 1e4 <= abs(value) < 1e15 else ".4g"
+    return format(value, form)
 
 
 def counted(number: float, thing: str) -> str:
