@@ -43,15 +43,15 @@ class Junctions:
         return lambda flows: flows - give * (self._net.T @ factors.solve(self._net @ flows))
 
     def denoised(self, flows: Floats, error: float) -> Floats:
-        """Counts with this relative error, made to add up where it may explain their imbalance.
+        """Counts with this relative error, brought nearer to adding up at each node.
 
-        A node whose imbalance stands out is a zone, and is left alone. The others are trusted as
-        far as their imbalances, taken together, are no greater than the error would make them.
+        A node whose imbalance stands out is a zone, and is left alone. The others may have trips
+        of their own too, so about half of their imbalance goes, and less if most are far off.
         """
         give = (error * flows) ** 2
         expected, found = self.around(give), self.imbalance(flows) ** 2
         if not expected.any():
             return flows
-        excess = max(np.median(found[expected > 0] / expected[expected > 0]) / MEDIAN_SQUARE - 1, 0)
+        excess = max(np.median(found[expected > 0] / expected[expected > 0]) / MEDIAN_SQUARE, 1)
         slack = np.where(found > 9 * expected, 1e3 * found, excess * expected)
         return np.maximum(self.balancer(give, slack)(flows), flows / 2)

@@ -17,11 +17,11 @@ from pigou.solvers.trials.response import Response, over
 
 DEPTH = 40
 """How many of the latest trials are mixed."""
-PASSES = 3
+PASSES = 2
 """How often the weights are chosen anew for the optimum that they led to."""
 DOUBT = 1e-3
 """The part of a sample's squared residual that mixing cannot be trusted to cancel."""
-CAUTION = 10.0
+CAUTION = 40.0
 """How much noise counts in the choice of weights, against a residual that the step will mend."""
 
 

@@ -128,15 +128,18 @@ class Response:
         expected = self._loss(1.0, 0.0)(tolled + self.value * slowed)
         # Noise is in the times as well as in the flows, so both are weighed by the tolls.
         measured = _ratio(-tolled @ moved, tolled @ expected)
-        return float(np.clip(measured, guess / 100, guess * 100)) if measured > 0 else guess
+        return float(np.clip(measured, guess / 8, guess * 100))
 
-    def _expected(self, tolled: Floats) -> Floats:
-        """The change in cars that each row of changes in tolls should bring."""
-        loss = self._loss(self.sensitivity, self.value * self.delay.slope(self.usual))
+    def _expected(self, tolled: Floats, at: Floats) -> Floats:
+        """The change in cars that each row of changes in tolls should bring, at these cars."""
+        loss = self._loss(self.sensitivity, self.value * self.delay.slope(at))
         return -np.array([loss(rise) for rise in tolled]).reshape(tolled.shape)
 
     def _lag(self, *, at_rest: bool) -> float:
-        moved, expected = np.diff(self.cars, axis=0), self._expected(np.diff(self.tolls, axis=0))
+        moved, expected = (
+            np.diff(self.cars, axis=0),
+            self._expected(np.diff(self.tolls, axis=0), self.usual),
+        )
         return lag(moved, expected, self.noise()[1] * self.usual, at_rest=at_rest)
 
     def noise(self) -> tuple[float, float]:
@@ -147,18 +150,21 @@ class Response:
         """
         if len(self.cars) < 2 or not self.usual.any():
             return 0.0, 0.0
-        changes = min(len(self.cars) // 3, 8) or 1
+        changes = min(max(len(self.cars) // 3, 1 + (len(self.cars) > 3)), 8)
         moved, tolled = (np.diff(rows[-changes - 1 :], axis=0) for rows in (self.cars, self.tolls))
-        size, expected = self.usual @ self.usual, np.sum(self._expected(tolled) ** 2, axis=1)
+        size, emptiest = self.usual @ self.usual, self.cars[-changes - 1 :].min(axis=0)
+        expected = np.sum(self._expected(tolled, emptiest) ** 2, axis=1)
         whole, level = np.sum(moved**2, axis=1), (moved @ self.usual) ** 2 / size
 
-        def beyond(seen: Floats, times: float) -> float:
-            return float(np.sqrt(np.maximum(seen - times**2 * expected, 0).mean() / (2 * size)))
+        def beyond(seen: Floats, times: float) -> Floats:
+            return np.maximum(seen - times**2 * expected, 0) / (2 * size)
 
+        # Noise on many links is in every change. The level is one number, which chance may spare.
         spread = 2 * self.junctions.around(self.usual**2)
         upset = self.junctions.imbalance(moved.T)[spread > 0].T ** 2 / spread[spread > 0]
-        counters = min(float(np.sqrt(np.median(upset) / MEDIAN_SQUARE)), beyond(whole, 1.5))
-        return max(counters, beyond(whole, SURPRISE), beyond(level, LEVEL_SURPRISE)), counters
+        counters = min(np.median(upset) / MEDIAN_SQUARE, 2 * beyond(whole, 2).min())
+        others = beyond(whole, SURPRISE).min(), beyond(level, LEVEL_SURPRISE).mean()
+        return float(np.sqrt(max(counters, *others))), float(np.sqrt(counters))
 
 
 def over(above: Floats, below: Floats) -> Floats:

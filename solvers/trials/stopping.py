@@ -8,7 +8,8 @@ from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, require_positive
 from pigou.solvers.trials.history import History
 from pigou.solvers.trials.limits import Limits
-from pigou.solvers.trials.mixing import Fit, fit
+from pigou.solvers.trials.mixing import DEPTH, Fit, fit
+from pigou.solvers.trials.response import Response
 
 UNSURE = 0.5
 """The error that is allowed for in the fitted optimum, as a part of how far the fit reaches."""
@@ -83,10 +84,17 @@ class Stop:
             # Twice the trials would take only a factor of √2 off the scatter.
             "noise": self.accuracy
             and 1 / (fitted.weights @ fitted.weights) >= AVERAGED
-            and fitted.scatter > max(to_go, np.sqrt(2) * enough),
+            and fitted.scatter > max(to_go, np.sqrt(2) * enough)
+            and _lasts(fitted.noise, history),
         }
         stopped = next((name for name, met in tests.items() if met and last.number), None)
         return Progress(last.number, last.change, estimate, fitted.noise, fitted.lag, stopped)
+
+
+def _lasts(noise: float, history: History) -> bool:
+    """Whether noise is as great as it was. What only looks like noise fades as the steps shrink."""
+    earlier = Response(history.instance, history.trials[-DEPTH : -AVERAGED // 2])
+    return noise >= 0.7 * earlier.noise()[0]
 
 
 def _doubt(fitted: Fit) -> float:
