@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pigou.formulation.arrays import Floats, relative_gap
-from pigou.formulation.errors import InputError, SolverError
+from pigou.formulation.errors import InputError, SolverError, UnsupportedError
 from pigou.formulation.task import Goal, Task
 from pigou.solvers import escapes, methods, starts
 from pigou.solvers.attempt import Settings, Work
@@ -45,6 +45,13 @@ def solve(
         solution = _certified(task, methods.NEWTON, settings)
         solution = replace(solution, notes=(f"{error} So newton ran.", *solution.notes))
     return with_baseline(solution, settings, untolled)
+
+
+def solve_reference(task: Task, method: str, settings: Settings) -> Solution:
+    """An answer for others to be measured against, which only an exact method can give."""
+    if method != "auto" and not methods.exact(method):
+        raise UnsupportedError(f"{method} finds no optimum, so nothing can be measured against it")
+    return solve(task, method, settings)
 
 
 def with_baseline(
@@ -160,7 +167,7 @@ def multistart(
         raise InputError("the equilibrium under given tolls is unique, so one start is enough")
     if method == "auto" and task.problem.instance.choice.stochastic:
         method = methods.NEWTON
-    first = solve(task, method, settings)
+    first = solve_reference(task, method, settings)
     found, generator, failures = [first], np.random.default_rng(seed), []
     for number in range(2, count + 1):
         log.info("Start %d of %d: %d distinct optima so far", number, count, len(found))

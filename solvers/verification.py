@@ -14,7 +14,7 @@ from pigou.solvers import tables
 from pigou.solvers.attempt import Settings
 from pigou.solvers.road import Road
 from pigou.solvers.solution import Solution
-from pigou.solvers.solve import solve
+from pigou.solvers.solve import solve_reference
 from pigou.solvers.verdict import headroom, money
 
 LOSS_TOLERANCE = 1e-3
@@ -153,7 +153,7 @@ def verify(
     if len(beyond := np.flatnonzero(np.abs(tolls - task.allowed(tolls)) > 1e-9)):
         links = some(map(instance.network.describe, beyond), 4)
         raise InputError(f"the tolls are beyond what is tollable on {links}")
-    optimum = solve(task, method, settings)
+    optimum = solve_reference(task, method, settings)
     given = Road(optimum.problem, settings, optimum.class_flows).equilibrium(tolls)
     given = replace(given, untolled=optimum.untolled)
     return Verification(given, optimum, tolerance)

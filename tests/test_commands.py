@@ -105,6 +105,7 @@ def test_compare(run):
         ("solve braess --tolls absent.csv", "absent.csv"),
         ("solve braess --tolls none --starts 3", "unique"),
         ("solve braess --residual 1", "residual"),
+        ("solve braess --starts 2 --method eq15-printed", "finds no optimum"),
         ("verify braess absent.csv", "absent.csv"),
         ("compare braess --method nwton", "Did you mean 'newton'?"),
     ],
