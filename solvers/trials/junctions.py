@@ -46,12 +46,14 @@ class Junctions:
         """Counts with this relative error, brought nearer to adding up at each node.
 
         A node whose imbalance stands out is a zone, and is left alone. The others may have trips
-        of their own too, so about half of their imbalance goes, and less if most are far off.
+        of their own too, so about half of their imbalance goes, and none if most are far off.
         """
         give = (error * flows) ** 2
         expected, found = self.around(give), self.imbalance(flows) ** 2
         if not expected.any():
             return flows
         excess = max(np.median(found[expected > 0] / expected[expected > 0]) / MEDIAN_SQUARE, 1)
+        if excess > 3:
+            return flows
         slack = np.where(found > 9 * expected, 1e3 * found, excess * expected)
         return np.maximum(self.balancer(give, slack)(flows), flows / 2)

@@ -1,6 +1,8 @@
 """Trial and error on a simulated road, measured against the optimum that it cannot see."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -48,6 +50,20 @@ class Path:
         return next((int(row["trial"]) for row in self.rows if row["toll_gap"] <= gap), None)
 
 
+@contextmanager
+def _without_inner_progress() -> Iterator[None]:
+    """Keep the steps of each equilibrium from hiding which trial it is."""
+    inner = [logging.getLogger(f"pigou.solvers.{name}") for name in ("newton", "judge")]
+    levels = [logger.level for logger in inner]
+    for logger in inner:
+        logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        for logger, level in zip(inner, levels, strict=True):
+            logger.setLevel(level)
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment:
     """Everything about a simulation but its rule and seed."""
@@ -61,6 +77,7 @@ class Experiment:
     def __post_init__(self) -> None:
         require_count("max_trials", self.max_trials, 1, MAX_TRIALS)
 
+    @_without_inner_progress()
     def simulate(
         self,
         reference: Solution,

@@ -46,4 +46,4 @@ def test_the_findings_follow_the_evidence(shared):
         return [row["holds"] for row in result.findings()]
 
     assert holds(5, max_trials=25) == [True, False, True, False, False]
-    assert holds(1, phi=4e-4) == [True, True, False, True, True]
+    assert holds(1, phi=6e-4) == [True, True, False, True, True]
