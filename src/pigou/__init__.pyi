@@ -70,12 +70,12 @@ from .instances import (
 )
 from .modelling import build_model as build_model, solve_model as solve_model
 from .outputs import StoredResult as StoredResult, load_result as load_result, save as save
+from .paper import repeat_paper as repeat_paper
 from .report.figures import (
     plot_flow_changes as plot_flow_changes,
     plot_gaps as plot_gaps,
     plot_tolls as plot_tolls,
 )
-from .paper import repeat_paper as repeat_paper
 from .running import run as run
 from .solvers.comparison import Comparison as Comparison
 from .solvers.ipopt import Ipopt as Ipopt
