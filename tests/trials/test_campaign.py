@@ -145,6 +145,13 @@ def test_the_same_counts_twice_count_once(campaign, town):
     assert campaign.tell(counts, force=True).trials == 3
 
 
+def test_tolls_that_move_nobody_are_still_a_trial(tmp_path):
+    campaign = pigou.Campaign.start("two-link", tmp_path, "msa")
+    counts = pigou.solve("two-link", tolls="none").links()
+    campaign.tell(counts)
+    assert campaign.tell(counts.assign(toll=campaign.ask())).stopped == "accuracy"
+
+
 def test_of_two_commands_at_once_only_one_is_recorded(campaign, town):
     counts, refused = counted(town, campaign), []
 
@@ -199,6 +206,7 @@ def test_tolls_that_the_operator_changed_are_kept_and_can_be_told(campaign, town
         campaign.tell(counts)
     history = campaign.tell(counts, tolls=sheet).history()
     assert history.query("trial == 2")["toll"].tolist() == edited["toll"].tolist()
+    assert campaign.tell(counts, tolls=sheet).trials == 2
 
 
 def test_gaps_in_the_counts_are_filled_and_reported(campaign, town):

@@ -117,18 +117,22 @@ class Campaign:
         """
         network, seen = self.instance.network, checks.as_counts(counts, self.instance)
         charged = None if tolls is None else checks.as_charged(tolls, network)
-        stated = checks.tolls_in(counts, network) if charged is None else None
+        stated = checks.tolls_in(counts, network)
         key = store.digest(seen.total, counts_by_class(seen, self.instance))
         source = Path(counts).name if isinstance(counts, str | PathLike) else None
         with store.locked(self.folder):
             manifest = Manifest.read(self.folder)
             trouble = self._mend_tolls(manifest)
             same = [own for own in manifest.observations if own.counts == key and not force]
+            if stated is not None:
+                # Equal counts under other tolls are new: those tolls moved nobody.
+                same = [own for own in same if checks.alike(stated, self._charged(own), seen)]
             if same and same[-1] is manifest.observations[-1]:
                 repeat = f"These are {same[-1].described} again, so nothing was added."
                 return self._status(manifest, repeat + " If they really are new, add --force.")
+            asked = self._next_tolls(manifest)
             # Under the same tolls, as a coin may bring about, a road may well count the same.
-            if same and not any(self._was_asked_again(own, manifest) for own in same):
+            if same and not any(np.array_equal(self._charged(own), asked) for own in same):
                 raise InputError(f"these are {same[-1].described}. If they are new, add --force.")
             self._require_current(manifest)
             if trouble and charged is None:
@@ -136,7 +140,8 @@ class Campaign:
             if objection := snapshot.changes(manifest, self.folder)[1]:
                 raise InputError(objection)
             search = self._search(manifest, seen)
-            checks.require_same_tolls(stated, search.ask(), seen, network)
+            if charged is None:
+                checks.require_same_tolls(stated, asked, seen, network)
             if not force:
                 before = search.history.last.flows.sum(axis=0) if manifest.observations else None
                 checks.require_plausible(seen, before, network)
@@ -175,9 +180,8 @@ class Campaign:
                 "Look at its status."
             )
 
-    def _was_asked_again(self, earlier: Observation, manifest: Manifest) -> bool:
-        charged = store.read_arrays(self.folder, earlier)["tolls"]
-        return np.array_equal(charged, self._next_tolls(manifest))
+    def _charged(self, observation: Observation) -> Floats:
+        return store.read_arrays(self.folder, observation)["tolls"]
 
     def _search(self, manifest: Manifest, counts: Counts) -> Search:
         """The search as it stands. Routes are built only if the rule or the counts need a prior."""

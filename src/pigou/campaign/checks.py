@@ -57,18 +57,21 @@ def tolls_in(given: Any, network: Network) -> Floats | None:
         return None
 
 
-def alike(tolls: Floats, asked: Floats) -> bool:
-    """Whether tolls are those asked for, but for the digits that a spreadsheet drops."""
-    return np.allclose(tolls, asked, rtol=1e-4, atol=1e-6)
+def alike(tolls: Floats, asked: Floats, counts: Counts | None = None) -> bool:
+    """Whether tolls are those asked for, but for the digits that a spreadsheet drops.
+
+    With ``counts``, only the links that have one are compared.
+    """
+    at = slice(None) if counts is None else ~np.isnan(counts.total)
+    return np.allclose(tolls[at], asked[at], rtol=1e-4, atol=1e-6)
 
 
 def require_same_tolls(
     stated: Floats | None, asked: Floats, counts: Counts, network: Network
 ) -> None:
     """Refuse counts that say that they were taken under other tolls."""
-    counted = np.flatnonzero(~np.isnan(counts.total))
-    if stated is not None and not alike(stated[counted], asked[counted]):
-        worst = counted[np.argmax(np.abs(stated - asked)[counted])]
+    if stated is not None and not alike(stated, asked, counts):
+        worst = np.argmax(np.abs(stated - asked) * ~np.isnan(counts.total))
         raise InputError(
             f"these counts were taken under other tolls: {network.describe(worst)} has "
             f"{stated[worst]:.6g}, and the campaign asked for {asked[worst]:.6g}. If that is what "
