@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pigou.formulation.algebra import Value, derivative, exp, log, positive_part, softplus
-from pigou.formulation.arrays import as_ids, frozen
+from pigou.formulation.arrays import Floats, as_ids, frozen
 from pigou.formulation.errors import InputError, require_positive, some
 from pigou.formulation.variant import Variant
 
@@ -70,6 +70,10 @@ class DemandCurve(Variant, ABC):
     def inverse(self, share: Value) -> Value:
         """D⁻¹(q): the cost at which this share travels."""
 
+    def slope(self, cost: Floats) -> Floats:
+        """D'(S). A closed form is several times quicker than this."""
+        return derivative(self.share, cost)
+
     def benefit(self, share: Value) -> Value:
         """∫ D⁻¹ from 0 to q."""
         cost = self.inverse(share)
@@ -85,6 +89,8 @@ class DemandCurve(Variant, ABC):
             raise InputError(f"demand curve {self.name}: inverse() does not undo share()")
         if not np.allclose(derivative(self.surplus, cost), -share, atol=0):
             raise InputError(f"demand curve {self.name}: surplus() is not the integral of share()")
+        if not np.allclose(derivative(self.share, cost), self.slope(cost), atol=0):
+            raise InputError(f"demand curve {self.name}: slope() is not the derivative of share()")
         if cost[0] <= cost[1]:
             raise InputError(f"demand curve {self.name}: trips must fall as the cost rises")
 
@@ -123,6 +129,9 @@ class Exponential(_Elastic, name="exponential"):
 
     def surplus(self, cost: Value) -> Value:
         return self.share(cost) / self.beta
+
+    def slope(self, cost: Floats) -> Floats:
+        return -self.beta * self.share(cost)
 
     def inverse(self, share: Value) -> Value:
         return -log(share) / self.beta

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from pigou.formulation.algebra import derivative
 from pigou.formulation.arrays import Floats, Ints, Mask, find
 from pigou.formulation.demand import Fixed
 from pigou.formulation.errors import InputError, TooLargeError, some
@@ -172,15 +171,17 @@ class Problem:
 
     def demand_slope(self, costs: Floats) -> Floats:
         """D'(S), by class and pair."""
-        return derivative(self.demand, costs)
+        return self._by_class([curve.slope for curve in self.instance.curves], costs)
 
     def surplus(self, costs: Floats) -> Floats:
         """Each class's consumer surplus at these expected costs."""
         return self._by_class([c.surplus for c in self.instance.curves], costs).sum(axis=1)
 
     def _by_class(self, formulas: list, costs: Floats) -> Floats:
-        rows = zip(formulas, self.demand_scale, costs, self.pivot_cost, strict=True)
-        return np.array([scale * formula(cost - pivot) for formula, scale, cost, pivot in rows])
+        values = costs - self.pivot_cost
+        for row, formula, scale in zip(values, formulas, self.demand_scale, strict=True):
+            np.multiply(scale, formula(row), out=row)
+        return values
 
     def with_fixed_demand(self, factor: float = 1.0) -> Self:
         """The same routes, with this multiple of the trip table travelling whatever the cost."""

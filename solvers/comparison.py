@@ -19,6 +19,8 @@ COLUMNS = (
     *("welfare", "toll_gap", "flow_gap", "residual", "curvature", "ceiling", "verdict"),
 )
 
+UNDER_ITS_TOLLS = "The equilibrium under the reference's tolls."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
@@ -79,7 +81,7 @@ class Comparison:
             **{name: tables.number(getattr(result, name)) for name in measured},
             "toll_gap": relative_gap(result.tolls, self.reference.tolls),
             "flow_gap": relative_gap(result.flows, self.reference.flows),
-            "verdict": result.verdict,
+            "verdict": result.verdict if result.goal is self.reference.goal else UNDER_ITS_TOLLS,
         }
 
     def methods(self) -> Any:

@@ -18,8 +18,9 @@ from pigou.solvers.starts import is_small
 from pigou.solvers.supply import MarginalTolls
 from pigou.solvers.tables import resolution
 
-INERT = 1e-3
-"""A toll is on a plateau if a link's mean cost more would move less than this part of the flow."""
+INERT = 1e-4
+"""A toll is on a plateau if a link's mean cost more would move less than this part of its flow,
+or of a typical tollable link's if that is greater."""
 
 
 @dataclass(frozen=True)
@@ -83,12 +84,13 @@ class _Around:
     def off_plateau(self) -> Escape | None:
         """Where a toll has emptied its link, or is too low to move anybody, there is no gradient.
         Try each such toll at the edges of its plateau."""
-        inert = []
+        inert, typical = [], self.size / np.sqrt(len(self.at))
         for link in self.at:
             response = self.loader.derivative(
                 self.loading, np.outer(self.instance.pce, self._unit(link))
             )
-            if abs(response[:, link].sum()) * self.money <= INERT * self.size:
+            moved = abs(response[:, link].sum()) * self.money
+            if moved <= INERT * max(self.solution.flows[link], typical):
                 inert.append(link)
         for link in inert:
             finding = f"The toll on {self.instance.network.describe(link)} was on a plateau."

@@ -75,7 +75,11 @@ class Newton:
         """
         flows = self.loader.problem.pivot_flows if start is None else start
         prices = self._empty_road if flows is None else self.supply.prices(flows)
-        return self.solve_from(prices, tolerance, warm=start is not None)
+        found = self.solve_from(prices, tolerance, warm=start is not None)
+        if start is None or found[1] <= ROUGHLY:
+            return found
+        # A start far from the answer can be worse than none.
+        return min(found, self.solve(None, tolerance), key=lambda own: own[1])
 
     @one_blas_thread
     def solve_from(
@@ -146,7 +150,7 @@ class Newton:
         if not np.isfinite(point.objective):
             cause = explosion(self.loader.problem, point.loading.flows)
             raise SolverError(f"demand or delay overflows at the start.{cause}")
-        wanted = max(tolerance / 10, 1e-14)
+        wanted = max(tolerance / 2, 1e-14)
         roughly = max(ROUGHLY, wanted)
         # Lowering θ forgets the start, and with it which of several optima was meant.
         patience = 5 * PATIENCE if warm else PATIENCE

@@ -67,7 +67,7 @@ def _guess(task: Task) -> Floats:
         routes = problem.listed
         return (problem.pairs.trips / routes.counts)[:, routes.pair] @ routes.incidence
     tolls = task.tolls if task.tollable is None else np.zeros(problem.instance.network.size)
-    return Newton(loader_for(problem), supply_for(problem.instance, tolls)).solve(None, 0.1)[0]
+    return Newton(loader_for(problem), supply_for(problem.instance, tolls)).solve(None, 0.02)[0]
 
 
 def generates_routes(instance: Instance) -> bool:

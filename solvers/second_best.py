@@ -35,7 +35,8 @@ def best_tolls(task: Task, loader: Loader, tolerance: float) -> tuple[Floats, Fl
     """The class flows and tolls at a local maximum of welfare, and the iterations that it took."""
     from scipy.optimize import Bounds, minimize
 
-    assert task.tollable is not None and task.start is not None  # noqa: PT018
+    assert task.tollable is not None
+    assert task.start is not None
     tollable, instance = task.tollable, task.problem.instance
     at = tollable.positions(instance.network)
 

@@ -61,7 +61,9 @@ def with_baseline(
     if solution.goal is Goal.EQUILIBRIUM and not solution.tolls.any():
         return solution
     log.info("Solving without tolls")
-    return replace(solution, untolled=known or Road(solution.problem, settings).equilibrium())
+    near = solution.status == "optimal" and not solution.instance.pivot
+    road = Road(solution.problem, settings, solution.class_flows if near else None)
+    return replace(solution, untolled=known or road.equilibrium())
 
 
 def certify(task: Task, flows: Floats, tolls: Floats, tolerance: float) -> Solution:

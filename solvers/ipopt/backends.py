@@ -21,8 +21,6 @@ from pigou.formulation.arrays import Floats
 from pigou.formulation.models.registry import Model
 from pigou.solvers.ipopt.program import Program
 
-log = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
 class Outcome:
@@ -81,7 +79,8 @@ class Bundled(Backend):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._program, self._duals = Program(model), {}  # type: ignore[var-annotated]
+        self._program = Program(model)
+        self._duals: dict[str, Any] = {}
         self._solvers: dict[str, Any] = {}
 
     @staticmethod
@@ -132,7 +131,8 @@ class Cyipopt(Backend):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._program, self._duals = Program(model), {}  # type: ignore[var-annotated]
+        self._program = Program(model)
+        self._duals: dict[str, Any] = {}
 
     @staticmethod
     def available() -> bool:

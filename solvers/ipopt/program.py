@@ -19,15 +19,17 @@ from pigou.formulation.errors import InputError, UnsupportedError
 from pigou.formulation.models.registry import Model
 from pigou.solvers.ipopt.graph import ONE, Graph
 
+_FUNCTIONS = (
+    *("exp", "log", "log10", "sqrt"),
+    *("sin", "cos", "tan", "asin", "acos", "atan"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+)
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "multiply": operator.mul,
     "divide": operator.truediv,
     "power": operator.pow,
     "abs": ca.fabs,
-    **{
-        name: getattr(ca, name)
-        for name in "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh".split()  # noqa: E501, SIM905
-    },
+    **{name: getattr(ca, name) for name in _FUNCTIONS},
 }
 
 
@@ -41,8 +43,7 @@ class Program:
     """
 
     def __init__(self, model: Model) -> None:
-        scaling = getattr(model, "scaling_factor", {})
-        self._scaling = scaling = pyo.ComponentMap(scaling.items())
+        scaling = pyo.ComponentMap(getattr(model, "scaling_factor", {}).items())
         objective = the_objective(model)
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self.objective_factor = int(objective.sense) * scaling.get(objective, 1.0)

@@ -29,6 +29,13 @@ def doubts(reference: Solution, experiment: Experiment, paths: Sequence[Path]) -
     }
     if experiment.stop.accuracy and (blind := [name for name, so in unseen.items() if so]):
         yield f"The stop's estimate cannot see the error from {' and '.join(blind)}."
+    claims = [path for path in paths if path.stopped == "accuracy"]
+    gaps = [path.rows[-1]["toll_gap"] for path in claims]
+    if wrong := [gap for gap in gaps if gap > 2 * experiment.stop.accuracy]:
+        yield (
+            f"{len(wrong)} of {len(claims)} stops that claimed the accuracy were over twice as far "
+            f"from the optimum, and the worst {max(wrong):.1%}."
+        )
     if reference.instance.has_social_value:
         yield (
             "With a social value of time the reference is a fixed point of the toll rule, and no "

@@ -7,6 +7,7 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, require_positive
 from pigou.solvers.trials.history import History
+from pigou.solvers.trials.lag import GREATEST as GREATEST_LAG
 from pigou.solvers.trials.limits import Limits
 from pigou.solvers.trials.mixing import DEPTH, Fit, fit
 from pigou.solvers.trials.response import Response
@@ -15,6 +16,8 @@ UNSURE = 0.5
 """The error that is allowed for in the fitted optimum, as a part of how far the fit reaches."""
 AVERAGED = 10
 """Once so many noisy trials are averaged, one more takes under 5% off the error."""
+WILD = 0.3
+"""Counts that vary by more than this are taken for tolls that still swing, and not for noise."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,8 @@ class Stop:
         )
         repeated = any(np.array_equal(last.tolls, other.tolls) for other in history.trials[:-1])
         tests = {
-            "accuracy": self.accuracy and estimate <= self.accuracy,
+            # A lag as great as any that is allowed for may be greater still.
+            "accuracy": self.accuracy and estimate <= self.accuracy and fitted.lag < GREATEST_LAG,
             "phi": self.phi and last.change <= self.phi and not held_back,
             "limits": self.accuracy
             and _norm(allowed - optimal) > enough / 2
@@ -83,6 +87,7 @@ class Stop:
             ),
             # Twice the trials would take only a factor of √2 off the scatter.
             "noise": self.accuracy
+            and max(fitted.noise, estimate) <= WILD
             and 1 / (fitted.weights @ fitted.weights) >= AVERAGED
             and fitted.scatter > max(to_go, np.sqrt(2) * enough)
             and _lasts(fitted.noise, history),

@@ -11,7 +11,7 @@ from pigou.formulation.arrays import relative_gap
 from pigou.formulation.problem import Problem
 from pigou.running import PAPERS_PHI, fixed_demand_flows
 from pigou.solvers.attempt import Settings
-from pigou.solvers.solve import solve
+from pigou.solvers.solve import solve_reference
 from pigou.solvers.trials.doubts import doubts
 from pigou.solvers.trials.result import Run, percent
 from pigou.solvers.trials.rules import Half, SuccessiveAverages
@@ -154,7 +154,7 @@ def repeat_paper(
     experiment = Experiment(Stop(phi), max_trials, settings=settings)
     source = instance if isinstance(instance, Problem) else as_instance(instance)
     require_counts(as_instance(source))
-    reference = solve(as_task(source, settings, method), method, settings)
+    reference = solve_reference(as_task(source, settings, method), method, settings)
     full, half = (fixed_demand_flows(reference.problem, share, settings) for share in (1.0, 0.5))
     from_half = experiment.simulate(reference, SuccessiveAverages(), start=half)
     paths = (

@@ -9,7 +9,7 @@ from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import Settings
 from pigou.solvers.prepare import prepare
 from pigou.solvers.road import Road
-from pigou.solvers.solve import solve
+from pigou.solvers.solve import solve_reference
 from pigou.solvers.trials.doubts import doubts
 from pigou.solvers.trials.fitted import planning_model
 from pigou.solvers.trials.limits import Limits
@@ -74,7 +74,7 @@ def run(
     require_counts(as_instance(source))
     model = None if prior is None else planning_model(as_instance(prior), as_instance(source))
 
-    reference = solve(as_task(source, settings, method), method, settings)
+    reference = solve_reference(as_task(source, settings, method), method, settings)
     first = None if start is None else fixed_demand_flows(reference.problem, start, settings)
     given = None if model is None else prepare(model, settings)
 
@@ -93,6 +93,9 @@ def run(
     drawn = given is None and any(rule.needs_prior for rule in chosen)
     if len(numbers) > 1 and not (drawn or experiment.conditions.random):
         found.append("Nothing here is random, so every seed gives the same trials.")
+    gaps_to_fill = totals_only or uncounted
+    if given is not None and not (gaps_to_fill or any(rule.needs_prior for rule in chosen)):
+        found.append("None of these rules uses the prior. The rule guided does.")
     result = Run(reference, experiment, paths, tuple(found))
     warn(result.warnings)
     return result

@@ -1,5 +1,7 @@
 """A campaign, as ask and tell."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
@@ -10,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 
 from pigou.arguments import InstanceLike, as_instance, warn
-from pigou.campaign import checks, snapshot, store
+from pigou.campaign import blind_spots, checks, snapshot, store
 from pigou.campaign.status import CampaignStatus, link_columns
 from pigou.campaign.store import Manifest, Observation
 from pigou.formulation.arrays import Floats
 from pigou.formulation.counts import Counts
-from pigou.formulation.errors import InputError
+from pigou.formulation.errors import InputError, SolverError
 from pigou.formulation.instance import Instance
 from pigou.formulation.problem import Problem
 from pigou.instances import write_table
@@ -82,9 +84,8 @@ class Campaign:
         if chosen.needs_prior and not instance.has_demand:
             raise InputError(f"the rule {chosen.name} needs a prior model: set demand.trips")
         _require_unused(folder)
-        prior = _prior(
-            instance
-        )  # A prior that cannot be built should fail now, and not in a month.
+        # A prior that cannot be built should fail now, and not in a month.
+        prior = _prior(instance)
         with store.locked(folder):
             _require_unused(folder)
             copy = snapshot.take(instance, folder)
@@ -120,6 +121,10 @@ class Campaign:
         stated = checks.tolls_in(counts, network)
         key = store.digest(seen.total, counts_by_class(seen, self.instance))
         source = Path(counts).name if isinstance(counts, str | PathLike) else None
+        if source and Path(counts).resolve() == (self.folder / "links.csv").resolve():
+            raise InputError(
+                f"{counts} is where the campaign reports old counts. Give it new ones."
+            )
         with store.locked(self.folder):
             manifest = Manifest.read(self.folder)
             trouble = self._mend_tolls(manifest)
@@ -143,10 +148,13 @@ class Campaign:
             if charged is None:
                 checks.require_same_tolls(stated, asked, seen, network)
             if not force:
-                before = search.history.last.flows.sum(axis=0) if manifest.observations else None
-                checks.require_plausible(seen, before, network)
+                earlier = [trial.flows.sum(axis=0) for trial in search.history.trials]
+                checks.require_plausible(seen, earlier, network)
             observation = self._observe(search, seen, charged, key, source)
-            return self._commit(manifest, observations=(*manifest.observations, observation))
+            doubts = [*self._doubts(search.history, seen, observation)]
+            return self._commit(
+                manifest, *doubts, observations=(*manifest.observations, observation)
+            )
 
     def undo(self) -> CampaignStatus:
         """Take back the latest observation. Its tolls are next again, and its file stays."""
@@ -214,12 +222,22 @@ class Campaign:
             store.keep_arrays(self.folder, arrays), key, source, time, *gaps, progress
         )
 
-    def _commit(self, before: Manifest, **changes: Any) -> CampaignStatus:
+    def _doubts(self, history: History, counts: Counts, latest: Observation) -> Iterator[str]:
+        """What the prior has against the first counts, or against the place where trials end."""
+        first = len(history.trials) == 1
+        if (first or latest.progress.stopped) and self._prior:
+            with suppress(SolverError):
+                if first:
+                    yield from blind_spots.against_prior(self._prior, counts.total)
+                else:
+                    yield from blind_spots.on_saddle(self._prior, history.last.flows)
+
+    def _commit(self, before: Manifest, *remarks: str, **changes: Any) -> CampaignStatus:
         manifest = replace(before, replaced=store.digest(self._next_tolls(before)), **changes)
         tolls = self._next_tolls(manifest)
         manifest.commit(self.folder)
         self._write_tolls(tolls)
-        return self._status(manifest)
+        return self._status(manifest, *remarks)
 
     def _next_tolls(self, manifest: Manifest) -> Floats:
         if not manifest.observations:
@@ -267,5 +285,6 @@ def _require_unused(folder: Path) -> None:
         raise InputError(f"{folder} is not a folder")
     if (folder / store.MANIFEST).exists() or any((folder / store.STORE).glob("*.npz")):
         raise InputError(f"{folder} already holds a campaign. Choose another folder.")
-    if (folder / store.TOLLS).exists():
-        raise InputError(f"a campaign would replace {folder / store.TOLLS}. Choose another folder.")
+    for path in (folder / store.TOLLS, folder / "summary.json"):
+        if path.exists():
+            raise InputError(f"a campaign would replace {path}. Choose another folder.")

@@ -1,6 +1,7 @@
 """The slips that would put a wrong observation into a campaign."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -79,21 +80,29 @@ def require_same_tolls(
         )
 
 
-def require_plausible(counts: Counts, before: Floats | None, network: Network) -> None:
-    """Refuse counts that seem to be for another period, such as a day in place of an hour."""
+def require_plausible(counts: Counts, earlier: Sequence[Floats], network: Network) -> None:
+    """Refuse counts that seem mistyped, or for another period such as a day in place of an hour."""
     counted = ~np.isnan(counts.total)
     total, advice = counts.total[counted], "If they are right, add --force."
     if not total.any():
         raise InputError(f"every count is 0. {advice}")
-    if before is None:
+    if not earlier:
         beyond = network.congestible & (counts.total > OVERLOAD * network.capacity)
         if counts.total[beyond].sum() > total.sum() / 2:
             raise InputError(
                 f"most of this traffic is on links at over {OVERLOAD:g} times their capacity. Are "
                 f"the counts for a longer period than the capacities? {advice}"
             )
-    elif (then := before[counted].sum()) and not 1 / FACTOR <= total.sum() / then <= FACTOR:
+        return
+    usual = np.maximum(np.max(earlier, axis=0), network.capacity)
+    leaps = np.flatnonzero(network.congestible & (counts.total > FACTOR * usual))
+    if (then := earlier[-1][counted].sum()) and not 1 / FACTOR <= total.sum() / then <= FACTOR:
         raise InputError(
             f"these counts add up to {total.sum() / then:.3g} times the last ones. Are they for "
             f"another period? {advice}"
+        )
+    for link in leaps:
+        raise InputError(
+            f"{network.describe(link)} has a count of {counts.total[link]:,.6g}, over "
+            f"{FACTOR:g} times its capacity and every earlier count. Is that a slip? {advice}"
         )

@@ -1,11 +1,13 @@
 """How far a campaign has come."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pigou.campaign import blind_spots
 from pigou.campaign.store import Manifest
 from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
@@ -69,31 +71,32 @@ class CampaignStatus:
         shares = asdict(self.manifest.stop) | {"noise": self.progress.noise}
         ending = _ENDINGS[self.stopped].format(**{k: percent(v) for k, v in shares.items()})
         off = f"about {percent(self.estimate)}" if self.progress.estimate < 1 else "far"
+        if self._blind_spots:
+            return (
+                f"The tolls of trial {self.trials} were {off} from where these counts lead. "
+                + ("They have settled" if self.stopped else "Go on")
+                + ", but see the warnings: the true optimum may be much farther."
+            )
         return f"The tolls of trial {self.trials} were {off} from the optimum. {ending}"
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the estimate cannot see, and what was noticed about the files."""
-        return (*self.remarks, *self._guesses())
+        return (*self.remarks, *self._blind_spots)
 
-    def _guesses(self) -> Iterator[str]:
-        for latest in self.manifest.observations[-1:]:
-            unseen = "The estimate cannot see the error in that."
-            if latest.uncounted:
-                yield (
-                    f"{latest.uncounted:,} of {self.instance.network.size:,} links have no count, "
-                    f"so their flows are guessed from their neighbours'. {unseen}"
-                )
-            if latest.unsplit:
-                yield (
-                    f"{latest.unsplit:,} counts have no split by class, so it is guessed. {unseen}"
-                )
+    @cached_property
+    def _blind_spots(self) -> tuple[str, ...]:
+        if not self.records:
+            return ()
+        latest = self.manifest.observations[-1]
+        return tuple(blind_spots.in_counts(self.instance.network, latest, self.records))
 
     def summary(self) -> dict[str, Any]:
         """The progress and the settings, ready for JSON."""
         manifest, progress = self.manifest, self.progress
+        ended = "settled" if self._blind_spots else "finished"
         return {
-            "status": "finished" if self.stopped else "in_progress",
+            "status": ended if self.stopped else "in_progress",
             "verdict": self.verdict,
             "rule": manifest.rule,
             "observations": len(self.records),

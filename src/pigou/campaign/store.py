@@ -97,6 +97,8 @@ class Manifest:
     def read(cls, folder: Path) -> Self:
         """The manifest in a folder."""
         path = folder / MANIFEST
+        if folder.is_file():
+            raise InputError(f"{folder} is a file. The campaign's folder comes first.")
         if not path.is_file():
             raise InputError(f"{folder} holds no campaign. Begin one with pigou campaign start.")
         try:

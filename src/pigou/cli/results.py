@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pigou.cli.console import say
+from pigou.formulation.errors import InputError
 
 if TYPE_CHECKING:
     from pigou.formulation.instance import Instance
@@ -41,6 +42,8 @@ class Destination:
         from pigou.report.maps import can_be_drawn, has_coordinates
 
         self.folder = out or folder.default_folder(instance.name, command)
+        if command != "campaign" and (self.folder / "campaign.json").exists():
+            raise InputError(f"{self.folder} holds a campaign. Choose another folder.")
         self.as_json = as_json
         self.formats = figure_formats(figures or ())
         self.inputs = provenance.hashed(filter(None, inputs))

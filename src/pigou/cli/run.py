@@ -145,6 +145,7 @@ def show_rules(result: "Run") -> None:
             "Trials": str(row["trials"]),
             "Toll gap": percent(row["toll_gap"]),
             **({"80% of seeds": band} if len(result.seeds) > 1 else {}),
+            **({"Estimated": percent(row["estimate"])} if result.experiment.stop.accuracy else {}),
             "Flow gap": percent(row["flow_gap"]),
             "Gain lost": percent(row["welfare_gap"]),
             "To 1%": figure(row["trials_to_1_percent"], "d"),

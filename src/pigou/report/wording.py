@@ -59,6 +59,7 @@ STATUS = {
     "optimal": ("good", "Optimal"),
     "equilibrium": ("plain", "Equilibrium"),
     "finished": ("good", "Finished"),
+    "settled": ("doubt", "Settled, on doubtful counts"),
     "stationary": ("doubt", "Not shown to be an optimum"),
     "not_converged": ("bad", "Not converged"),
 }

@@ -1,0 +1,74 @@
+"""What a campaign's estimate cannot see: it trusts the counts, and aims only at eq. 14."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from pigou.campaign.checks import FACTOR
+from pigou.campaign.store import Observation
+from pigou.formulation.arrays import Floats
+from pigou.formulation.errors import some
+from pigou.formulation.network import Network
+from pigou.formulation.problem import Problem
+from pigou.formulation.task import Task
+from pigou.solvers.curvature import least_curvature
+from pigou.solvers.loading import loader_for
+from pigou.solvers.road import Road
+
+MATERIAL = 0.05
+"""The part of the tolls' norm from which one link's toll matters."""
+UNSEEN = "The estimate cannot see the error in that."
+
+
+def in_counts(
+    network: Network, latest: Observation, records: Sequence[Mapping[str, Floats]]
+) -> Iterator[str]:
+    """Counts that are guessed, or that look stuck."""
+    if latest.uncounted:
+        yield (
+            f"{latest.uncounted:,} of {network.size:,} links have no count, so their flows are "
+            f"guessed from their neighbours'. {UNSEEN}"
+        )
+    if latest.unsplit:
+        yield f"{latest.unsplit:,} counts have no split by class, so it is guessed. {UNSEEN}"
+    first, last = records[0], records[-1]
+    raised = np.abs(last["tolls"] - first["tolls"])
+    unmoved = np.isclose(last["total"], first["total"], rtol=1e-3, atol=0)
+    if len(stuck := np.flatnonzero(unmoved & (raised > MATERIAL * np.linalg.norm(raised)))):
+        links = some(map(network.describe, stuck), 4)
+        yield (
+            f"The count is the same with a toll as without on {links}. Unless nobody can avoid "
+            f"that toll, a counter is stuck or the counts are old. {UNSEEN}"
+        )
+
+
+def against_prior(prior: Problem, counted: Floats) -> Iterator[str]:
+    """Where the vehicles counted without tolls are nothing like the prior's."""
+    today, seen = Road(prior).equilibrium(), ~np.isnan(counted)
+    expected = today.flows[seen].sum()
+    if expected and not 1 / FACTOR <= counted[seen].sum() / expected <= FACTOR:
+        yield (
+            f"These counts add up to {counted[seen].sum() / expected:.3g} times what the trip "
+            "table leads one to expect. If they are for another period than it, undo them."
+        )
+        return
+    tolls, network = prior.instance.marginal_tolls(today.class_flows), prior.instance.network
+    dead = (counted < today.flows / 20) & (tolls > MATERIAL * np.linalg.norm(tolls))
+    if dead.any():
+        links = some(map(network.describe, np.flatnonzero(dead)), 4)
+        yield (
+            f"Almost nothing was counted on {links}, where the trip table leads one to expect "
+            "congestion. If a counter is dead, undo these counts and leave its count blank."
+        )
+
+
+def on_saddle(prior: Problem, flows: Floats) -> Iterator[str]:
+    """Whether, by the prior, these class link flows are a saddle of welfare."""
+    if prior.instance.choice.stochastic and not prior.instance.has_social_value:
+        loader = loader_for(prior)
+        found = least_curvature(loader, loader.load(Task(prior).costs_at(flows)), flows)
+        if found and found.value < 0:
+            yield (
+                "By the instance's own demand, these tolls meet eq. 14 at a saddle, and other "
+                "tolls give more welfare. Find them with pigou solve, and charge those for a trial."
+            )
