@@ -91,7 +91,8 @@ class Newton:
             return self.polish(point.loading.flows, tolerance)
 
     def at(self, prices: Floats, sharpness: float = 1.0) -> Point:
-        """Evaluate these prices."""
+        """Evaluate these prices, with none below those of an empty road."""
+        prices = np.maximum(prices, self._empty_road)
         loading = self.loader.load(self.supply.costs(prices), sharpness)
         excess = prices - self.supply.prices(loading.flows)
         return Point(prices, loading, excess, *self.supply.objective(prices, loading))
@@ -201,8 +202,7 @@ class Newton:
             return point, 0.0
         weight = _link_weights(point.loading)
         for length in 3.0 ** -np.arange(6):
-            prices = np.maximum(point.prices + length * direction, self._empty_road)
-            trial = self.at(prices, point.loading.sharpness)
+            trial = self.at(point.prices + length * direction, point.loading.sharpness)
             if self.supply.has_objective:
                 better = trial.objective - point.objective >= 0.1 * length * slope - point.rounding
             else:
