@@ -60,8 +60,8 @@ def system_optimum(instance):
 
 case = cases_folder(__doc__) / "austin-sdb.toml"
 command("solve", case)  # This fills the cache of compiled code.
-ours, _ = command("solve", case)
-report("pigou solve", ours, "s")
+ours = np.median([command("solve", case)[0] for _ in range(3)])
+report("pigou solve, the median of three", ours, "s")
 assignment = system_optimum(pigou.load_instance(case))
 theirs, _ = timed(lambda: assignment.execute(max_iterations=5000, rgap=GAP, cores=os.cpu_count()))
 history = assignment.report()

@@ -7,6 +7,7 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.problem import Problem
+from pigou.formulation.routes import MAX_LISTED_ROUTES
 from pigou.formulation.shortest import least_costs
 
 if TYPE_CHECKING:
@@ -58,9 +59,11 @@ def warnings(solution: "Solution") -> Iterator[str]:
     if solution.outside_share is None:
         yield "Some links have a negative cost, so cheaper routes were not looked for."
     elif solution.outside_share > MANY_OUTSIDE:
+        listable = len(solution.problem.pairs.origin) <= MAX_LISTED_ROUTES / 20
+        other = 'routes.kind = "generated"' if listable else "routes.rebuild = true"
         yield (
             f"{solution.outside_share:.0%} of trips have a cheaper route outside the route set, so "
-            'the answer depends on that set. Compare with routes.kind = "generated".'
+            f"the answer depends on that set. Compare with {other}."
         )
     if instance.demand.elastic and not instance.pivot:
         above = solution.pair_trips > solution.problem.pairs.trips
