@@ -153,6 +153,10 @@ class Instance:
         """t(x) at these class link flows."""
         return self.network.delay.time(self.pce @ flows)
 
+    def costs_at(self, flows: Floats, tolls: Floats) -> Floats:
+        """The class link costs at these class link flows and tolls."""
+        return self.link_costs(self.link_times(flows), tolls)
+
     def marginal_tolls(self, flows: Floats) -> Floats:
         """τ = y t'(x) at these class link flows (eq. 14), with x = Σ e flow and y = Σ v flow."""
         return (self.toll_value @ flows) * self.network.delay.slope(self.pce @ flows)

@@ -94,5 +94,4 @@ class Task:
 
     def costs_at(self, flows: Floats) -> Floats:
         """The class link costs at these flows."""
-        instance = self.problem.instance
-        return instance.link_costs(instance.link_times(flows), self.tolls_at(flows))
+        return self.problem.instance.costs_at(flows, self.tolls_at(flows))

@@ -25,7 +25,7 @@ def outside_share(solution: "Solution") -> float | None:
     It is None if a negative toll makes a link's cost negative, where Dijkstra's search fails.
     """
     problem, instance = solution.problem, solution.instance
-    link_costs = instance.link_costs(solution.times, solution.tolls)
+    link_costs = instance.costs_at(solution.class_flows, solution.tolls)
     if not (link_costs >= 0).all():
         return None
     outside = 0.0

@@ -26,7 +26,7 @@ def judge(task: Task, flows: Floats, tolls: Floats, tolerance: float) -> Solutio
     problem, instance = task.problem, task.problem.instance
     log.info("Checking the answer")
     loader = loader_for(problem) if instance.choice.stochastic else None
-    link_costs = instance.link_costs(instance.link_times(flows), tolls)
+    link_costs = instance.costs_at(flows, tolls)
     if loader:
         loading = loader.load(link_costs)
         error = relative_gap(loading.flows, flows)

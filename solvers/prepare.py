@@ -61,7 +61,7 @@ def _generated(problem: Problem, settings: Settings) -> Problem:
         today = Road(problem, settings, untolled).equilibrium()
         untolled = today.class_flows
         tolled = methods.attempt(methods.NEWTON, Task(problem, start=tolled), settings).flows
-        costs = instance.link_costs(today.times, today.tolls), Task(problem).costs_at(tolled)
+        costs = instance.costs_at(today.class_flows, today.tolls), Task(problem).costs_at(tolled)
         if (larger := with_cheaper_routes(problem, *costs)) is None:
             return problem
         problem = larger

@@ -82,7 +82,7 @@ def solve_formulation(formulation: Formulation, task: Task, settings: Settings) 
     for _ in range(MAX_ROUNDS):
         attempt = solve_built(build(formulation, task), settings)
         work = work.then(attempt.work)
-        costs = instance.link_costs(instance.link_times(attempt.flows), attempt.tolls)
+        costs = instance.costs_at(attempt.flows, attempt.tolls)
         larger = with_cheaper_routes(task.problem, costs) if generates_routes(instance) else None
         if larger is None:
             break

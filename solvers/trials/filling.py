@@ -69,7 +69,7 @@ def _mix(total: Floats, counted: Floats, history: History, tolls: Floats) -> Flo
     mix = np.outer(overall, np.ones_like(total))
     if history.prior is None or len(overall) == 1:
         return mix
-    costs = instance.link_costs(instance.link_times(mix * total), tolls)
+    costs = instance.costs_at(mix * total, tolls)
     with np.errstate(all="ignore"):
         predicted = loader_for(history.prior).load(costs).flows
         predicted = predicted + 1e-3 * predicted.mean() * mix

@@ -108,10 +108,7 @@ def _explains(loader: Loader, history: History) -> bool:
     instance, first, last = history.instance, history.trials[0], history.last
     if first is last:
         return True
-    before, after = (
-        instance.link_costs(instance.link_times(trial.flows), trial.tolls)
-        for trial in (first, last)
-    )
+    before, after = (instance.costs_at(trial.flows, trial.tolls) for trial in (first, last))
     _, foretold = _Corrected(loader, before, first.flows).load(after)
     weight = np.sqrt(instance.network.delay.slope(instance.pce @ last.flows))
     expected, seen = (weight * (instance.pce @ (x - first.flows)) for x in (foretold, last.flows))

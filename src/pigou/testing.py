@@ -94,7 +94,7 @@ def assert_matches(solution: Solution, stored: Any, tolerance: float = 1e-6) -> 
 
 
 def _loading(solution: Solution) -> Loading:
-    costs = solution.instance.link_costs(solution.times, solution.tolls)
+    costs = solution.instance.costs_at(solution.class_flows, solution.tolls)
     return loader_for(solution.problem).load(costs)
 
 

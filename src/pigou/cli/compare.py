@@ -47,7 +47,7 @@ def compare(
 ) -> None:
     """Run several methods on one instance, side by side. Exit with 1 if any does not converge."""
     instance = options.load(source, settings)
-    toll_file = None if tolls in ("marginal", "none") else tolls
+    toll_file = options.toll_file(tolls)
     destination = Destination("compare", instance, out, as_json, [toll_file, tollable], figures)
     names = [name.strip() for name in methods.split(",")] if methods else None
     result = pigou.compare(instance, names, tolls=tolls, tollable=tollable, ipopt=ipopt)

@@ -57,6 +57,11 @@ IpoptOption = Annotated[
 ]
 
 
+def toll_file(tolls: str) -> str | None:
+    """The file that ``--tolls`` names, if it names one."""
+    return None if tolls in ("marginal", "none") else tolls
+
+
 def load(source: str, settings: list[str] | None) -> "Instance":
     """The instance that the user named, after saying what was assumed in reading it."""
     from pigou.instances import load_instance, parse_overrides

@@ -34,7 +34,7 @@ def solve(
     if starts > 1 and tolls != "marginal":
         raise pigou.InputError("the equilibrium under given tolls is unique, so leave out --starts")
     instance = options.load(source, settings)
-    toll_file = None if tolls in ("marginal", "none") else tolls
+    toll_file = options.toll_file(tolls)
     destination = Destination("solve", instance, out, as_json, [toll_file, tollable], figures)
     common: dict[str, Any] = {"tollable": tollable, "residual": residual, "ipopt": ipopt}
     try:
