@@ -14,8 +14,8 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats, Mask
 from pigou.formulation.pricing.charges import Charges
-from pigou.solvers.calibration.prediction import ACCURACY, Prediction, Response
-from pigou.solvers.calibration.surveys import Survey
+from pigou.solvers.calibration.prediction import ACCURACY, Linearisation, Prediction
+from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import Unknowns
 from pigou.solvers.solution.solution import Solution
 
@@ -37,10 +37,12 @@ def chosen_counters(
 ) -> Iterator[Counter]:
     """The counters that are ``placed`` already, and then the ``allowed`` ones, best first."""
     instance, random = best.instance, np.random.default_rng(0)
-    surveys = [Survey(own, best.flows[None]) for own in (instance.today_tolls, best.payments)]
+    surveys = [
+        TrafficSurvey(own, best.flows[None]) for own in (instance.today_tolls, best.payments)
+    ]
     today, tolled = Prediction(unknowns, surveys, np.zeros(unknowns.size), best.problem).responses
     flows = [own.equilibrium.flows.sum(axis=0) for own in (today, tolled)]
-    errors = [noise**2 / Survey(best.payments, own[None]).weights[0] for own in flows]
+    errors = [noise**2 / TrafficSurvey(best.payments, own[None]).weights[0] for own in flows]
 
     def on_links(steps: Floats) -> Floats:
         """The change in each link's flow, by reading and step."""
@@ -71,7 +73,7 @@ def chosen_counters(
 
 
 def _target(
-    tolled: Response, unknowns: Unknowns, charges: Charges, random: np.random.Generator
+    tolled: Linearisation, unknowns: Unknowns, charges: Charges, random: np.random.Generator
 ) -> Floats:
     """The gradient in the unknowns of the marginal cost of the traffic that some levels move."""
     equilibrium, instance = tolled.equilibrium, charges.instance

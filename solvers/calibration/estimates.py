@@ -21,7 +21,7 @@ SCALE, MEAN_VALUE = "demand.scale", "mean_value_of_time"
 
 
 @dataclass(frozen=True)
-class Estimate:
+class ParameterEstimate:
     """A fitted figure.
 
     Attributes:
@@ -39,7 +39,7 @@ class Estimate:
     told: bool
 
 
-def estimates(fit: Fit) -> tuple[Estimate, ...]:
+def estimates(fit: Fit) -> tuple[ParameterEstimate, ...]:
     """Every figure that the fit was free to move."""
     assert fit.posterior is not None
     unknowns, found = fit.unknowns, []
@@ -58,11 +58,13 @@ def estimates(fit: Fit) -> tuple[Estimate, ...]:
             told = not fit.held[moves].all()
             value = after[key] if told else before[key]
             reach = float(_reach(fit.posterior.deviation(gradient, fit.held)))
-            found.append(Estimate(key, before[key], value, value / reach, value * reach, told))
+            found.append(
+                ParameterEstimate(key, before[key], value, value / reach, value * reach, told)
+            )
     return tuple(found)
 
 
-def refutes_values(fit: Fit, found: Sequence[Estimate]) -> bool:
+def refutes_values(fit: Fit, found: Sequence[ParameterEstimate]) -> bool:
     """Whether a value of time has moved by more than noise and a wrong form would explain.
 
     The noise is what differs between the errors of the last two surveys. The rest of the worst
@@ -115,7 +117,7 @@ def cells(fit: Fit) -> dict[str, Any]:
     return {name: np.broadcast_to(one, prior.shape)[prior > 0] for name, one in columns.items()}
 
 
-def summarised(found: Sequence[Estimate]) -> dict[str, Any]:
+def summarised(found: Sequence[ParameterEstimate]) -> dict[str, Any]:
     """The entries of a summary: values by instance key, intervals, and what is not told."""
     values = {own.key: own.value for own in found}
     return {

@@ -21,7 +21,7 @@ from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.calibration.posterior import Posterior
 from pigou.solvers.calibration.prediction import Prediction
-from pigou.solvers.calibration.surveys import Survey
+from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import FARTHEST, Unknowns
 from pigou.solvers.optimum.prepare import grown, has_grown
 
@@ -72,7 +72,7 @@ class Fit:
     def begin(
         cls,
         unknowns: Unknowns,
-        surveys: Sequence[Survey],
+        surveys: Sequence[TrafficSurvey],
         noise: float = NOISE,
         point: Floats | None = None,
     ) -> Self:
@@ -136,7 +136,7 @@ class Fit:
                 "the network is wrong there, leave that count blank, since it pulls the fit."
             )
 
-    def to(self, surveys: Sequence[Survey]) -> Self:
+    def to(self, surveys: Sequence[TrafficSurvey]) -> Self:
         """The same model, facing other counts."""
         now = self.prediction
         return replace(

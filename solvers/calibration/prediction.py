@@ -9,7 +9,7 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.formulation.problem import Problem
-from pigou.solvers.calibration.surveys import Survey, tallies
+from pigou.solvers.calibration.surveys import TrafficSurvey, tallies
 from pigou.solvers.calibration.unknowns import Unknowns
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import find_equilibrium
@@ -38,7 +38,7 @@ def repivoted(problem: Problem) -> Problem:
     return replace(problem, routes=routes, pivot_cost=costs, pivot_flows=today.flows)
 
 
-class Response:
+class Linearisation:
     """How one equilibrium answers to the unknowns.
 
     Args:
@@ -100,7 +100,7 @@ class Prediction:
     def __init__(
         self,
         unknowns: Unknowns,
-        surveys: Sequence[Survey],
+        surveys: Sequence[TrafficSurvey],
         point: Floats,
         like: Problem,
         starts: Sequence[Floats] = (),
@@ -108,19 +108,19 @@ class Prediction:
         self.unknowns, self.surveys, self.point = unknowns, surveys, point
         self.problem = repivoted(unknowns.problem_at(point, like))
         self.tallies, self._today = tallies(like.instance), today_equilibrium(self.problem)
-        self.responses: list[Response] = []
+        self.responses: list[Linearisation] = []
         for n, survey in enumerate(surveys):
             known = [*starts[: n + 1]] if n < len(starts) else self.flows
             self.responses.append(self.response(survey.tolls, known[-1] if known else None))
         self.problem = replace(self.problem, routes=self.responses[-1].equilibrium.problem.routes)
 
-    def response(self, tolls: Floats, start: Floats | None) -> Response:
+    def response(self, tolls: Floats, start: Floats | None) -> Linearisation:
         """The model under any tolls. Under today's, it is the trip table that demand pivots on."""
         instance = self.problem.instance
         usual = np.array_equal(instance.payments(tolls), instance.payments(instance.today_tolls))
         if self._today and usual and instance.as_today is instance:
-            return Response(self._today, self.unknowns, None)
-        return Response(under(self.problem, tolls, start), self.unknowns, self._today)
+            return Linearisation(self._today, self.unknowns, None)
+        return Linearisation(under(self.problem, tolls, start), self.unknowns, self._today)
 
     def at(self, point: Floats) -> "Prediction":
         """The prediction of another model, or of the nearest within the limits."""
@@ -153,7 +153,7 @@ class Prediction:
     @cached_property
     def jacobian(self) -> "Jacobian":
         """Surveys under like tolls are pooled here, so many trials cost no more than a few."""
-        instance, pools = self.problem.instance, list[tuple[Response, Floats]]()
+        instance, pools = self.problem.instance, list[tuple[Linearisation, Floats]]()
         for response, survey in zip(self.responses[::-1], self.surveys[::-1], strict=True):
             tolls = instance.payments(survey.tolls)
             for other, weights in pools:
@@ -174,7 +174,7 @@ class Jacobian:
     """
 
     def __init__(
-        self, pools: Sequence[tuple[Response, Floats]], tallies: Floats, unknowns: Unknowns
+        self, pools: Sequence[tuple[Linearisation, Floats]], tallies: Floats, unknowns: Unknowns
     ) -> None:
         self._responses, self._tallies = [response for response, _ in pools], tallies
         self._scale = np.sqrt([weights for _, weights in pools])

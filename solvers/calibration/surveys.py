@@ -16,7 +16,7 @@ QUIET = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class TrafficSurvey:
     """What was counted while one toll table was in force.
 
     Attributes:

@@ -11,7 +11,7 @@ from pigou.formulation.network.counts import Counts
 from pigou.solvers.calibration.estimates import estimates, refutes_values
 from pigou.solvers.calibration.fitting import NOISE, Fit, require_noise
 from pigou.solvers.calibration.prospects import DRAWS, Interval, best_tolls, prospects
-from pigou.solvers.calibration.surveys import Survey
+from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import Deviations, Unknowns
 from pigou.solvers.trials.filling import counts_by_class
 from pigou.solvers.trials.fitted import Anderson, Guided
@@ -128,7 +128,7 @@ class Calibrated(Rule, name="calibrated"):
         alike = class_names(model) == class_names(history.instance)
         for trial in history.trials:
             counts = trial.counts or Counts.of_classes(trial.flows)
-            surveys.append(Survey.of(model, counts, trial.tolls, by_class=alike))
+            surveys.append(TrafficSurvey.of(model, counts, trial.tolls, by_class=alike))
         unknowns = Unknowns(history.prior, Deviations(values=self.values))
         earlier = [own.learned.point for own in history.trials if own.learned]
         return Fit.begin(unknowns, surveys, self.noise, *earlier[-1:]).finished()

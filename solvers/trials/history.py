@@ -14,7 +14,7 @@ from pigou.formulation.pricing.charges import Chargeable
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.travellers.choice import Logit
-from pigou.solvers.calibration.estimates import Estimate, summarised
+from pigou.solvers.calibration.estimates import ParameterEstimate, summarised
 from pigou.solvers.calibration.prospects import Interval
 from pigou.solvers.trials.limits import Limits
 
@@ -30,7 +30,7 @@ class Assessment:
             win, and the next ones. They are None where there may be nothing to gain.
     """
 
-    estimates: tuple[Estimate, ...]
+    estimates: tuple[ParameterEstimate, ...]
     noise: float
     toll_error: float | None
     gain_won: Interval | None

@@ -28,7 +28,7 @@ NOISE_WEIGHT = 40.0
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Mixture:
     """What the trials so far say about the optimum.
 
     Attributes:
@@ -51,10 +51,10 @@ class Fit:
     lag: float
 
 
-_fits: WeakKeyDictionary[History, Fit] = WeakKeyDictionary()
+_fits: WeakKeyDictionary[History, Mixture] = WeakKeyDictionary()
 
 
-def fit(history: History) -> Fit:
+def fit(history: History) -> Mixture:
     """The fit to a history, which the rule and the stopping test share.
 
     The safeguard: older trials are left out for as long as the latest one refutes the fit. That
@@ -84,7 +84,7 @@ def _samples(history: History) -> tuple[Trial, ...]:
     return history.trials[outdated:][-DEPTH:]
 
 
-def _refuted(found: Fit, response: Response, limits: Limits) -> bool:
+def _refuted(found: Mixture, response: Response, limits: Limits) -> bool:
     """Whether the fit would move the tolls by less than the latest counts prove to be needed.
 
     A toll that is too high by d drives off at most the traffic whose delay is worth d. So under BPR
@@ -100,7 +100,7 @@ def _refuted(found: Fit, response: Response, limits: Limits) -> bool:
     return bool(np.linalg.norm(limits.capped(fitted) - tolls) < 0.8 * (needed - by_chance))
 
 
-def _fit(response: Response, limits: Limits, depth: int, noise: float, counters: float) -> Fit:
+def _fit(response: Response, limits: Limits, depth: int, noise: float, counters: float) -> Mixture:
     """Mix the latest samples and step from their mean. The mix depends on where that leads."""
     instance, supply = response.instance, response.supply
     samples = [rows[-depth:] for rows in (response.flows, response.times, response.tolls)]
@@ -122,7 +122,7 @@ def _fit(response: Response, limits: Limits, depth: int, noise: float, counters:
             times = times + supply.slope(cars) * supply.felt(denoised - cars)
         flows = response.optimum(mixed, times, tolls, limits, flows)
     damping = 1 + give * steepness / (1 + give * slowing)
-    return Fit(
+    return Mixture(
         flows,
         mixed,
         instance.link_costs(times, tolls),

@@ -11,7 +11,7 @@ from pigou.formulation.errors import InputError, require_positive
 from pigou.solvers.trials.history import History
 from pigou.solvers.trials.lag import GREATEST as GREATEST_LAG
 from pigou.solvers.trials.limits import Limits
-from pigou.solvers.trials.mixing import DEPTH, Fit, fit
+from pigou.solvers.trials.mixing import DEPTH, Mixture, fit
 from pigou.solvers.trials.response import Response
 
 EXTRAPOLATION_ERROR = 0.5
@@ -116,7 +116,7 @@ def _lasts(noise: float, history: History) -> bool:
     return noise >= 0.7 * earlier.noise()[0]
 
 
-def _fit_error(fitted: Fit) -> float:
+def _fit_error(fitted: Mixture) -> float:
     """How far the fitted optimum's tolls may be from the true one's."""
     return max(EXTRAPOLATION_ERROR * fitted.reach, fitted.scatter)
 

@@ -27,7 +27,7 @@ from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.calibration.estimates import cells, estimates
 from pigou.solvers.calibration.fitting import NOISE, Fit, require_noise
 from pigou.solvers.calibration.prediction import TOLERANCE
-from pigou.solvers.calibration.surveys import Survey
+from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import PARTS, Deviations, Unknowns
 from pigou.solvers.optimum.prepare import grown, prepare
 from pigou.solvers.trials.simulation import require_count
@@ -116,7 +116,7 @@ def as_deviations(fit: str | Iterable[str] | Mapping[str, float] | None) -> Devi
 
 def _surveys(
     instance: Instance, counts: Any, tolls: Any, notes: list[str]
-) -> Iterator[tuple[str, Survey]]:
+) -> Iterator[tuple[str, TrafficSurvey]]:
     """Each set of counts with its name and its tolls."""
     listed = _listed(counts)
     require_count("the number of sets of counts", len(listed), 1, MAX_SURVEYS)
@@ -132,7 +132,7 @@ def _surveys(
             paid = as_charged(table, instance)
         else:
             paid = instance.today_tolls if stated is None else stated
-        survey = Survey.of(instance, seen, paid)
+        survey = TrafficSurvey.of(instance, seen, paid)
         if not (survey.total > 0).any():
             raise InputError(f"the counts {name} have no traffic on any link")
         counted = ~np.isnan(survey.total)
@@ -164,7 +164,7 @@ def _listed(given: Any) -> list[Any]:
     return [*given] if isinstance(given, list | tuple) and not numbers else [given]
 
 
-def _serving(problem: Problem, surveys: Iterable[Survey]) -> Problem:
+def _serving(problem: Problem, surveys: Iterable[TrafficSurvey]) -> Problem:
     """On today's roads, with routes for the tolls of every survey."""
     return grown(problem.today, OPTIONS, *(own.tolls for own in surveys))
 
@@ -173,7 +173,7 @@ def _totals(fit: Fit) -> Floats:
     return np.sum(fit.prediction.flows, axis=1)
 
 
-def _held_out(surveys: Iterable[Survey], share: float, seed: int) -> Mask:
+def _held_out(surveys: Iterable[TrafficSurvey], share: float, seed: int) -> Mask:
     """Whole links are held out, since a link's other counts would give its flow away."""
     counted = np.any([~np.isnan(own.total) for own in surveys], axis=0)
     links = np.random.default_rng(seed).permutation(np.flatnonzero(counted))

@@ -12,8 +12,8 @@ from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import some
 from pigou.formulation.instance import Instance
 from pigou.outputs.provenance import changed_parts
-from pigou.solvers.calibration.estimates import Estimate, summarised
-from pigou.solvers.calibration.surveys import Survey
+from pigou.solvers.calibration.estimates import ParameterEstimate, summarised
+from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.solution.tables import as_html, link_columns, number
 from pigou.solvers.trials.result import percent
 
@@ -39,11 +39,11 @@ class Calibration:
     prior: Instance
     instance: Instance
     names: Sequence[str]
-    surveys: Sequence[Survey]
+    surveys: Sequence[TrafficSurvey]
     before: Floats
     after: Floats
     held_out: Floats
-    figures: tuple[Estimate, ...] = ()
+    figures: tuple[ParameterEstimate, ...] = ()
     noise: float | None = None
     doubts: tuple[str, ...] = ()
     cells: Mapping[str, Any] = field(default_factory=dict)

@@ -15,7 +15,7 @@ from pigou.cli.results import Destination
 if TYPE_CHECKING:
     from pigou.calibration.counters import CounterAdvice
     from pigou.calibration.result import Calibration
-    from pigou.solvers.calibration.estimates import Estimate
+    from pigou.solvers.calibration.estimates import ParameterEstimate
 
 FitOption = Annotated[
     list[str] | None,
@@ -121,7 +121,7 @@ def _show(result: "Calibration") -> None:
     show(result.verdict, style="bold")
 
 
-def show_estimates(figures: Iterable["Estimate"]) -> None:
+def show_estimates(figures: Iterable["ParameterEstimate"]) -> None:
     """A row for each fitted figure, if there are any."""
     rows = [
         [

@@ -12,7 +12,7 @@ from pigou.formulation.network.today import Today
 from pigou.solvers.calibration.estimates import cells, estimates
 from pigou.solvers.calibration.fitting import Fit
 from pigou.solvers.calibration.posterior import Posterior
-from pigou.solvers.calibration.surveys import Survey
+from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import Deviations, Unknowns
 from pigou.solvers.trials.observers import mistaken
 
@@ -23,7 +23,7 @@ def begun(truth, prior, tolled=(0, 1), noise=0.03):
     pattern = np.random.default_rng(0).uniform(0, 1, truth.network.size)
     for tolls in np.outer(tolled, pattern):
         flows = pigou.solve(problem, tolls=tolls).flows
-        surveys.append(Survey.of(prior, pigou.Counts(flows), tolls))
+        surveys.append(TrafficSurvey.of(prior, pigou.Counts(flows), tolls))
     return Fit.begin(Unknowns(pigou.prepare(prior), Deviations()), surveys, noise)
 
 
