@@ -14,11 +14,15 @@ from pigou.formulation.errors import InputError, some
 from pigou.formulation.network.network import Network
 from pigou.formulation.network.supply import InteractingSupply, Supply
 from pigou.formulation.network.today import TODAY, UNTOLLED, Baseline, Today
-from pigou.formulation.routes.rules import Efficient, Generated, RouteRule
-from pigou.formulation.travellers.choice import ChoiceModel, Logit
+from pigou.formulation.routes.rules import Generated, RouteRule, usual_routes
+from pigou.formulation.travellers.choice import ChoiceModel, Deterministic, Logit
 from pigou.formulation.travellers.classes import UserClass
 from pigou.formulation.travellers.demand import DemandCurve, Exponential, Trips
+from pigou.formulation.travellers.rates import per_money
 from pigou.formulation.variant import added
+
+USUAL_CHOICE, CHOICE_FOR_NEW_ROADS = Logit(), Deterministic()
+"""An instance that has one of these very objects has stated no choice model."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +46,14 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """A network, its travellers, and how they behave. The defaults are the paper's.
+    """A network, its travellers, and how they behave.
 
     Attributes:
         trips: The table that the classes share. A campaign needs none.
-        routes: The rule for the route set. By default the routes are efficient, or generated
-            if the choice is deterministic or today's network is another.
+        choice: By default logit. Logit rewards each twin of a road, so where today's roads are
+            others and no class has a θ of its own, the default is deterministic.
+        routes: The rule for the route set. By default every route where there are few, and else
+            generated ones. Deterministic choice searches the whole network.
         pivot: Whether the trip table is today's traffic, which today's equilibrium then
             reproduces. Otherwise it is the demand at a cost of zero.
         today: Today's tolls and links, where they are not none and the same. It sets ``pivot``,
@@ -59,9 +65,9 @@ class Instance:
     classes: Sequence[UserClass]
     trips: Trips | None = None
     demand: DemandCurve = field(default_factory=Exponential)
-    choice: ChoiceModel = field(default_factory=Logit)
+    choice: ChoiceModel = USUAL_CHOICE
     routes: RouteRule | None = None
-    pivot: bool = False
+    pivot: bool = True
     name: str = "instance"
     source: Source = field(default_factory=Source, repr=False)
     today: Today | None = added(None)
@@ -72,6 +78,8 @@ class Instance:
         if self.today is not None:
             object.__setattr__(self, "network", self.today.completed(self.network))
             object.__setattr__(self, "pivot", True)
+        if self.choice is USUAL_CHOICE or self.choice is CHOICE_FOR_NEW_ROADS:
+            object.__setattr__(self, "choice", usual_choice(self.classes, self.today))
         if not self.classes:
             raise InputError("an instance needs at least one class")
         groups = {c.group for c in self.classes if c.group}
@@ -90,17 +98,21 @@ class Instance:
             curve.check()
         _ = self.closed, self.today_tolls, self.as_today  # So that their faults are refused now.
 
-    @property
+    @cached_property
     def route_rule(self) -> RouteRule:
-        """``routes``, or the default for this choice model."""
-        same_roads = self.today is None or not self.today.has_other_roads
-        return self.routes or usual_routes(self.choice, same_roads)
+        """``routes``, or else the default."""
+        if self.routes or not (self.choice.stochastic and self.has_demand):
+            return self.routes or Generated()
+        tables = [table for table in dict.fromkeys(self.tables) if table]
+        origins = np.concatenate([own.origin[own.volume > 0] for own in tables])
+        destinations = np.concatenate([own.destination[own.volume > 0] for own in tables])
+        return usual_routes(self.network, origins, destinations)
 
     @property
     def generates_routes(self) -> bool:
         """Whether each solve grows its own route set. Deterministic choice leaves dear routes
         unused, so to it a set without a cheaper route is as good as all routes."""
-        return isinstance(self.route_rule, Generated) and not self.choice.stochastic
+        return not self.choice.stochastic and isinstance(self.route_rule, Generated)
 
     @property
     def mix_is_unique(self) -> bool:
@@ -134,7 +146,8 @@ class Instance:
             replace(c, banned=bans.get(c.name, bans.get(c.group or c.name, c.banned)))
             for c in self.classes
         ]
-        return replace(self, network=roads, classes=classes, routes=self.route_rule, today=tolls)
+        stated: dict[str, Any] = {"choice": replace(self.choice), "routes": self.route_rule}
+        return replace(self, network=roads, classes=classes, today=tolls, **stated)
 
     @cached_property
     def today_tolls(self) -> Floats:
@@ -172,13 +185,13 @@ class Instance:
 
     @cached_property
     def curves(self) -> tuple[DemandCurve, ...]:
-        """Each class's demand curve."""
-        return tuple(_with(self.demand, beta=c.beta) for c in self.classes)
+        """Each class's demand curve, with β per unit of money."""
+        return tuple(_of_class(self.demand, "beta", c) for c in self.classes)
 
     @cached_property
     def choices(self) -> tuple[ChoiceModel, ...]:
-        """Each class's choice model."""
-        return tuple(_with(self.choice, theta=c.theta) for c in self.classes)
+        """Each class's choice model, with θ per unit of money."""
+        return tuple(_of_class(self.choice, "theta", c) for c in self.classes)
 
     @cached_property
     def theta(self) -> Floats:
@@ -292,12 +305,16 @@ class Instance:
         return np.divide(y, x, out=np.full_like(x, population), where=x > 1e-200)
 
 
-def usual_routes(choice: ChoiceModel, same_roads: bool) -> RouteRule:
-    """The default route rule. ``same_roads`` says that today's network is the instance's."""
-    return Efficient() if choice.stochastic and same_roads else Generated()
+def usual_choice(classes: Sequence[UserClass], today: Today | None) -> ChoiceModel:
+    """The choice model of an instance that states none."""
+    other_roads = today is not None and today.has_other_roads
+    is_logit = not other_roads or any(c.theta is not None for c in classes)
+    return USUAL_CHOICE if is_logit else CHOICE_FOR_NEW_ROADS
 
 
-def _with(part: Any, **overrides: float | None) -> Any:
-    """A curve or choice model with a class's own parameter, if both of them have one."""
-    own = {key: new for key, new in overrides.items() if new is not None and hasattr(part, key)}
-    return replace(part, **own) if own else part
+def _of_class(part: Any, name: str, own: UserClass) -> Any:
+    """A curve or choice model with its rate, if it has one, as it is for this class."""
+    if not hasattr(part, name):
+        return part
+    rate = getattr(own, name) or getattr(part, name)
+    return replace(part, **{name: per_money(rate, own.value_of_time)})

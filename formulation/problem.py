@@ -260,9 +260,10 @@ class Problem:
 
     def with_fixed_demand(self, factor: float = 1.0) -> Self:
         """The same routes, with this multiple of the trip table travelling whatever the cost."""
+        rule = self.instance.route_rule
         return replace(
             self,
-            instance=replace(self.instance, demand=Fixed(), pivot=False),
+            instance=replace(self.instance, demand=Fixed(), routes=rule, pivot=False),
             pairs=replace(self.pairs, trips=factor * self.pairs.trips),
             pivot_cost=np.zeros_like(self.pivot_cost),
             pivot_flows=None,

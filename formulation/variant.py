@@ -1,6 +1,6 @@
 """Families of exchangeable parts, each known by a name in instance files."""
 
-from dataclasses import field
+from dataclasses import MISSING, field
 from typing import Any, ClassVar, Self
 
 from pigou.formulation.errors import InputError, suggest
@@ -31,10 +31,10 @@ class Variant:
         return cls.registry[name]
 
 
-def added(default: Any) -> Any:
+def added(default: Any, was: Any = MISSING) -> Any:
     """A dataclass field that the first release did not have.
 
     Stored sweeps and campaigns know an instance by its fingerprint, which leaves such a field out
-    while it has its default.
+    while it has its default, or the value that it ``was`` by default when it came.
     """
-    return field(default=default, metadata={"added": True})
+    return field(default=default, metadata={"added": default if was is MISSING else was})

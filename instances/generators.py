@@ -64,8 +64,7 @@ def city(
 ) -> Instance:
     """A grid city with streets, arterials and freeways, centroids, and gravity trips.
 
-    Roads are sized for the traffic that they attract, so congestion is alike at any size. θ is 5,
-    since a grid has so many routes that at the paper's θ = 1 expected costs fall below zero.
+    Roads are sized for the traffic that they attract, so congestion is alike at any size.
 
     Args:
         side: The junctions along one edge. There are about 4 side² links. At 100 the efficient
@@ -122,7 +121,7 @@ def city(
     )
     classes = UserClass("low", 0.15, 0.7), UserClass("high", 0.25, 0.3)
     trips = Trips(origin + 1, destination + 1, volume)
-    return Instance(network, classes, trips, choice=Logit(5.0), name=f"city-{side}")
+    return Instance(network, classes, trips, name=f"city-{side}")
 
 
 def _gravity(points: Floats, draws: int, random: np.random.Generator) -> tuple[Ints, Ints, Floats]:

@@ -1,6 +1,25 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
+
+import pigou
+
+PAPER = {"choice.theta": 1, "demand.beta": 0.03, "demand.pivot": False, "routes.kind": "efficient"}
+"""The keys of Zhao and Kockelman (2006), which the reference values were found under."""
+
+
+def in_paper_form(instance):
+    """With no pivot, and with the paper's θ, β and routes in place of the defaults."""
+    return replace(
+        instance,
+        choice=pigou.Logit(1.0) if instance.choice == pigou.Logit() else instance.choice,
+        demand=pigou.Exponential(0.03)
+        if instance.demand == pigou.Exponential()
+        else instance.demand,
+        routes=instance.routes or (pigou.Efficient() if instance.choice.stochastic else None),
+        pivot=False,
+    )
 
 
 def pigou_command(*arguments, cwd, env=None, timeout=300):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from helpers import in_paper_form
 
 import pigou
 from pigou.solvers.equilibrium.projection import project
@@ -113,7 +114,7 @@ def _together(*changes):
     return change
 
 
-DETERMINISTIC = _set(choice=pigou.Deterministic())
+DETERMINISTIC = _set(choice=pigou.Deterministic(), routes=None)
 
 INTERACTING = {
     "opposing flow": _together(_one_class, _opposing),
@@ -123,14 +124,14 @@ INTERACTING = {
 
 STOCHASTIC = {
     "the paper's": _set(),
-    "probit": _set(choice=pigou.Probit(draws=8, smoothing=0.3), routes=pigou.Shortest(3)),
-    "pcl": _set(choice=pigou.PairedCombinatorialLogit(), routes=pigou.Shortest(3)),
-    "path-size": _set(choice=pigou.PathSizeLogit()),
+    "probit": _set(choice=pigou.Probit(1.0, draws=8, smoothing=0.3), routes=pigou.Shortest(3)),
+    "pcl": _set(choice=pigou.PairedCombinatorialLogit(1.0), routes=pigou.Shortest(3)),
+    "path-size": _set(choice=pigou.PathSizeLogit(1.0)),
+    "the defaults": _set(choice=pigou.Logit(), demand=pigou.Exponential(), routes=None, pivot=True),
     "theta by class": _first_class(theta=3.0),
     "shortest routes": _set(routes=pigou.Shortest(2)),
     "all routes": _set(routes=pigou.AllRoutes()),
-    "generated routes": _set(routes=pigou.Generated()),
-    "rebuilt routes": _set(routes=pigou.Efficient(rebuild=True)),
+    "generated routes": _set(routes=pigou.Generated(0)),
     "given routes": _given_routes,
     "fixed demand": _set(demand=pigou.Fixed()),
     "linear demand": _set(demand=pigou.Linear(0.4)),
@@ -154,7 +155,7 @@ STOCHASTIC = {
         _own_trips,
         _running_cost,
         _delay(_mixed),
-        _set(choice=pigou.PathSizeLogit(2.0), routes=pigou.Generated(), pivot=True),
+        _set(choice=pigou.PathSizeLogit(2.0), routes=pigou.Generated(0), pivot=True),
     ),
 }
 
@@ -170,7 +171,7 @@ OTHERS = {
 
 def variant(name, seed=3):
     """A small random instance with this variant."""
-    return (STOCHASTIC | OTHERS)[name](pigou.random_instance(seed, nodes=5))
+    return (STOCHASTIC | OTHERS)[name](in_paper_form(pigou.random_instance(seed, nodes=5)))
 
 
 def projected(problem, tolls, start, tolerance):

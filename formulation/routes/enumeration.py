@@ -1,4 +1,4 @@
-"""The k shortest and all simple routes, listed by networkx after a count."""
+"""The k shortest and all simple routes, listed after a count."""
 
 import random
 from itertools import islice, pairwise
@@ -54,26 +54,45 @@ def shortest_routes(
 
 def simple_routes(network: Network, origin: Ints, destination: Ints) -> ListedRoutes:
     """Every route of each pair that visits no node twice."""
-    import networkx as nx
-
     count, partial = estimate_simple(network, origin, destination)
-    too_many = TooLargeError(
-        f"there are about {count:,.0f} simple routes among {partial:,.0f} simple paths to search, "
-        f"and the limits are {MAX_LISTED_ROUTES:,} and {MAX_PARTIAL_ROUTES:,}. {INSTEAD}"
-    )
-    if count > MAX_LISTED_ROUTES or partial > MAX_PARTIAL_ROUTES:
-        raise too_many
-    by_pair: list[list[Route]] = []
-    listed = 0
+    fits = count <= MAX_LISTED_ROUTES and partial <= MAX_PARTIAL_ROUTES
+    limits = MAX_LISTED_ROUTES, 10 * MAX_PARTIAL_ROUTES
+    if not (fits and (routes := routes_if_few(network, origin, destination, *limits))):
+        raise TooLargeError(
+            f"there are about {count:,.0f} simple routes among {partial:,.0f} simple paths to "
+            f"search, and the limits are {MAX_LISTED_ROUTES:,} and {MAX_PARTIAL_ROUTES:,}. "
+            + INSTEAD
+        )
+    return routes
+
+
+def routes_if_few(
+    network: Network, origin: Ints, destination: Ints, routes: int, paths: int
+) -> ListedRoutes | None:
+    """The same, or None as soon as there are more routes than this, or more paths to search."""
+    leaving: list[list[tuple[int, int]]] = [[] for _ in network.nodes]
+    for link, (tail, head) in enumerate(
+        zip(network.tail.tolist(), network.head.tolist(), strict=True)
+    ):
+        leaving[tail].append((link, head))
+    through, by_pair = network.through.tolist(), list[list[Route]]()
     for block in origin_blocks(origin, 1):
         source = int(origin[block.start])
-        graph = _graph(network, source, network.free_flow_time)
         into: dict[int, list[Route]] = {target: [] for target in destination[block].tolist()}
-        for path in nx.all_simple_paths(graph, source, set(into)):
-            into[path[-1]].append(_links(graph, path))
-            listed += 1
-            if listed > MAX_LISTED_ROUTES:
-                raise too_many
+        trail, onward = {source: -1}, [iter(leaving[source])]  # The link into each node so far.
+        while onward:
+            link, node = next((own for own in onward[-1] if own[1] not in trail), (-1, -1))
+            if link < 0:
+                onward.pop()
+                trail.popitem()
+                continue
+            trail[node] = link
+            onward.append(iter(leaving[node] if through[node] else ()))
+            if node in into:
+                into[node].append(tuple(trail.values())[1:])
+            routes, paths = routes - (node in into), paths - 1
+            if min(routes, paths) < 0:
+                return None
         by_pair.extend(into.values())
     return ListedRoutes.of(by_pair, network.size)
 

@@ -18,6 +18,9 @@ from pigou.formulation.routes.sets import ListedRoutes, Route, RouteSet, union
 from pigou.formulation.routes.trees import RouteTrees
 from pigou.formulation.variant import Variant, added
 
+FEW_ROUTES = 2_000
+"""A network with no more routes than this has them all by default."""
+
 Closures = Sequence[Mask]
 """Sets of links that are closed to some travellers."""
 
@@ -67,12 +70,7 @@ class _Quickest(RouteRule):
 
 @dataclass(frozen=True)
 class Efficient(RouteRule, name="efficient"):
-    """Dial's routes: every link leads farther from the origin at free flow.
-
-    With ``rebuild``, they are built once more from the times of today's equilibrium.
-    """
-
-    rebuild: bool = False
+    """Dial's routes: every link leads farther from the origin at free flow."""
 
     def build(self, network: Network, origin: Ints, destination: Ints) -> RouteSet:
         return efficient_routes(network, network.free_flow_time, origin, destination)
@@ -124,7 +122,7 @@ class Generated(_Quickest, name="generated"):
     the set would save. At 0 they go on until no route is cheaper.
     """
 
-    gap: float = added(0.0)
+    gap: float = added(1e-4, was=0.0)
 
     def __post_init__(self) -> None:
         require_positive("gap", self.gap, or_zero=True)
@@ -169,6 +167,23 @@ class GivenRoutes(RouteRule, name="file"):
             by_ends.setdefault(ends, []).append(route)
         pairs = zip(origin.tolist(), destination.tolist(), strict=True)
         return ListedRoutes.of([by_ends.get(ends, []) for ends in pairs], network.size)
+
+
+def usual_routes(network: Network, origins: Ints, destinations: Ints) -> RouteRule:
+    """The default under stochastic choice, for trips between these nodes: every route where there
+    are few, so that no set decides the answer, and else generated ones."""
+    start, end = find(network.nodes, origins), find(network.nodes, destinations)
+    size = len(network.nodes)
+    pairs = np.unique((start * size + end)[(start >= 0) & (end >= 0) & (start != end)])
+    few = 0 < len(pairs) <= FEW_ROUTES and enumeration.routes_if_few(
+        network, pairs // size, pairs % size, FEW_ROUTES, 25 * FEW_ROUTES
+    )
+    return AllRoutes() if few else Generated()
+
+
+def paper_routes(stochastic: bool, other_roads: bool) -> RouteRule:
+    """The rule in the paper's form, and in what was stored without one in version 1."""
+    return Efficient() if stochastic and not other_roads else Generated(0.0)
 
 
 def checked_route(network: Network, ids: Sequence[Any]) -> Route:

@@ -11,6 +11,7 @@ from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.network.network import Network
 from pigou.formulation.routes.sets import ListedRoutes, ticks
 from pigou.formulation.travellers.nests import Nests
+from pigou.formulation.travellers.rates import require_rate
 from pigou.formulation.variant import Variant
 
 
@@ -52,15 +53,16 @@ class Deterministic(ChoiceModel, name="deterministic"):
 
 @dataclass(frozen=True)
 class _RandomUtility(ChoiceModel):
-    theta: float = 1.0
+    theta: Any = "2/minute"
+    """A ``Rate``. In ``Instance.choices`` it is always a number, per unit of money."""
 
     def __post_init__(self) -> None:
-        require_positive("theta", self.theta)
+        require_rate("theta", self.theta, "theta")
 
 
 @dataclass(frozen=True)
 class Logit(_RandomUtility, name="logit"):
-    """S = −ln Σ exp(−θ C) / θ, with θ per unit of money."""
+    """S = −ln Σ exp(−θ C) / θ, with θ per unit of money, or text such as ``"2/minute"``."""
 
     def levels(self, routes: ListedRoutes, network: Network) -> list[Nests]:
         return [Nests(routes.pair, np.arange(routes.size), self.theta)]

@@ -9,6 +9,7 @@ import numpy as np
 from pigou.formulation.arrays import as_ids
 from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.travellers.demand import Trips
+from pigou.formulation.travellers.rates import Rate, require_rate
 from pigou.formulation.variant import added
 
 MAX_POINTS = 40
@@ -36,8 +37,8 @@ class UserClass:
     share: float = 1.0
     pce: float = 1.0
     cost_per_length: float = 0.0
-    theta: float | None = None
-    beta: float | None = None
+    theta: Rate | None = None
+    beta: Rate | None = None
     trips: Trips | None = None
     social_value_of_time: float | None = None
     group: str | None = None
@@ -54,7 +55,8 @@ class UserClass:
             )
         for key in ("theta", "beta", "social_value_of_time"):
             if getattr(self, key) is not None:
-                require_positive(f"class {self.name!r}: {key}", getattr(self, key), key=key)
+                check = require_positive if key == "social_value_of_time" else require_rate
+                check(f"class {self.name!r}: {key}", getattr(self, key), key=key)
         if self.banned is not None:
             ids = as_ids([self.banned] if isinstance(self.banned, str | int) else self.banned)
             object.__setattr__(self, "banned", tuple(np.unique(ids).tolist()) or None)

@@ -8,7 +8,8 @@ import numpy as np
 
 from pigou.formulation.algebra import Value, derivative, exp, log, positive_part, softplus
 from pigou.formulation.arrays import Floats, as_ids, frozen
-from pigou.formulation.errors import InputError, require_positive, some
+from pigou.formulation.errors import InputError, some
+from pigou.formulation.travellers.rates import require_rate
 from pigou.formulation.variant import Variant
 
 
@@ -133,12 +134,11 @@ class Fixed(DemandCurve, name="fixed"):
 
 @dataclass(frozen=True)
 class _Elastic(DemandCurve):
-    beta: float = 0.03
+    beta: Any = "0.005/minute"
+    """A ``Rate``. In ``Instance.curves`` it is always a number, per unit of money."""
 
     def __post_init__(self) -> None:
-        require_positive(
-            'beta (for no response to cost, use the curve "fixed")', self.beta, key="beta"
-        )
+        require_rate('beta (for no response to cost, use the curve "fixed")', self.beta, "beta")
 
 
 @dataclass(frozen=True)

@@ -16,14 +16,13 @@ PAPER_CLASSES = (
 
 
 def folder_document(folder: Path, overrides: Mapping[str, Any], reading: Reading) -> Document:
-    """The settings that a folder stands for: its files, with the paper's parameters."""
+    """The settings that a folder stands for: its files, with the paper's two classes."""
     values = folder_settings(folder, overrides, reading)
     if own := sorted(path.name for path in folder.glob("*.toml")):
         reading.warn(f"{folder} is read as a folder of files. To use {own[0]}, name that file.")
     reading.note(
-        "A folder has the paper's parameters unless they are set: logit choice with theta = 1, "
-        "exponential demand with beta = 0.03, and the classes low (70%, 0.15 a minute) and high "
-        "(30%, 0.25). `pigou init` writes them to a file to edit."
+        "A folder has the classes low (70%, 0.15 a minute) and high (30%, 0.25). `pigou init` "
+        "writes them to a file to edit."
     )
     return Document(str(folder), folder, values)
 
@@ -38,7 +37,6 @@ def folder_settings(folder: Path, overrides: Mapping[str, Any], reading: Reading
         reading.note(f"{known.name} has give-way junctions, and is read with {known.spelled}.")
     return {
         "network": network,
-        "demand": {"beta": 0.03} | ({"trips": chosen["trips"]} if "trips" in chosen else {}),
-        "choice": {"theta": 1.0},
+        "demand": {"trips": chosen["trips"]} if "trips" in chosen else {},
         "classes": [dict(own) for own in PAPER_CLASSES],
     }

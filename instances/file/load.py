@@ -11,7 +11,8 @@ from pigou.instances.file.classes import build_classes
 from pigou.instances.file.document import Document, copied
 from pigou.instances.file.network import read_network_and_trips
 from pigou.instances.file.today import read_today
-from pigou.instances.file.variants import build_behaviour
+from pigou.instances.file.variants import build_behaviour, state_defaults
+from pigou.instances.file.versions import fill_in_paper, from_version_1
 from pigou.instances.file.warnings import warn_of_unlikely_input
 from pigou.instances.tables.reading import Reading, is_there
 
@@ -26,29 +27,37 @@ def bundled_names() -> list[str]:
 
 
 def load_instance(
-    source: InstanceSource = "town", overrides: Mapping[str, Any] | None = None
+    source: InstanceSource = "town",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    paper: bool = False,
 ) -> Instance:
     """Read an instance file, a bundled instance, or a folder of network files.
 
     ``source`` may also be the contents of an instance file as a dictionary. ``overrides`` sets
     keys such as ``"choice.theta"`` and ``"classes.low.value_of_time"``. All problems that are
     found are raised as one ``InputError``. ``Instance.source`` says what was read and assumed.
+    With ``paper``, keys that are not stated have the values of Zhao and Kockelman (2006).
     """
     reading = Reading()
     with reading.whole():
-        instance = read_instance(source, overrides or {}, reading)
+        instance = read_instance(source, overrides or {}, reading, paper)
     assert instance is not None
     return instance
 
 
 def read_instance(
-    source: InstanceSource, overrides: Mapping[str, Any], reading: Reading
+    source: InstanceSource, overrides: Mapping[str, Any], reading: Reading, paper: bool = False
 ) -> Instance | None:
     """The instance, or None if there are problems, which the reading then holds."""
     document, name = _document(source, overrides, reading)
     for dotted, value in overrides.items():
         with reading.attempt():
             document.override(dotted, value)
+    if document.values.get("version") in (1, "1"):
+        from_version_1(document.values, reading)
+    elif paper:
+        fill_in_paper(document.values)
     if (settings := document.settings(reading)) is None:
         return None
     links, tables = read_network_and_trips(settings, document, reading)
@@ -65,6 +74,7 @@ def read_instance(
         instance = Instance(network, classes, trips, **behaviour, **named, pivot=pivot, today=today)
     except InputError as error:
         raise InputError(f"{document.name}: {error}") from None
+    state_defaults(instance, settings, document.values, reading)
     warn_of_unlikely_input(instance, settings, reading)
     resolved = settings.model_dump(mode="json", exclude_none=True, fallback=repr)
     told = tuple(reading.notes), tuple(reading.warnings)

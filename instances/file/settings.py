@@ -18,12 +18,20 @@ from pigou.instances.readers.settings import (
 from pigou.instances.tables import units
 from pigou.instances.tables.reading import split_part
 
-VERSION = 1
+VERSION = 2
 MAX_CLASSES = 1_000
 
 
 def _rate(value: Any) -> Any:
     return units.per_minute(value) if isinstance(value, str) else typed_number(value)
+
+
+def typed_rate(value: Any) -> Any:
+    """θ or β: a number, or text such as ``0,5 per minute`` in the spelling that Python takes."""
+    if isinstance(value, str) and re.search(r"/|\bper\b", value, re.IGNORECASE):
+        return f"{units.per_minute(value):.15g}/minute"
+    number = typed_number(value)
+    return float(number) if isinstance(number, int) else number
 
 
 def _listed(value: Any) -> Any:
@@ -38,6 +46,7 @@ def _words(value: Any) -> Any:
 
 
 Rate = Annotated[float, BeforeValidator(_rate), Field(allow_inf_nan=False)]
+Sensitivity = Annotated[Any, BeforeValidator(typed_rate)]
 File = Annotated[str, Field(min_length=1)]
 SomeLinks = Annotated[list[str] | File, BeforeValidator(_listed)]
 """Link ids, or a file that lists them."""
@@ -67,7 +76,7 @@ class DemandSettings(TripSettings, OpenSection):
 
     trips: File | None = None
     scale: Annotated[Number, Field(gt=0)] = 1.0
-    pivot: bool = False
+    pivot: bool = True
     curve: str = "exponential"
     ids: Annotated[Literal["zone", "node"], ANY_CASE] | None = None
 
@@ -75,7 +84,7 @@ class DemandSettings(TripSettings, OpenSection):
 class ChoiceSettings(OpenSection):
     """``[choice]``."""
 
-    model: str = "logit"
+    model: str | None = None
 
 
 class RouteSettings(OpenSection):
@@ -93,8 +102,8 @@ class ClassSettings(Section):
     share: Number = 1.0
     pce: Number = 1.0
     cost_per_length: Number = 0.0
-    theta: Number | None = None
-    beta: Number | None = None
+    theta: Sensitivity = None
+    beta: Sensitivity = None
     trips: File | None = None
     social_value_of_time: Rate | None = None
     sigma: Number | None = None

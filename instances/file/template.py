@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from pigou.formulation.errors import InputError
+from pigou.formulation.routes.rules import Generated
+from pigou.formulation.travellers.choice import Logit
+from pigou.formulation.travellers.demand import Exponential
 from pigou.instances.file.document import Document, copied
 from pigou.instances.file.folder import folder_settings
 from pigou.instances.file.load import read_instance
@@ -35,17 +38,23 @@ _KEYS: dict[str, dict[str, tuple[str, Any]]] = {
     "demand": {
         "trips": ("only a campaign can do without", "trips.csv"),
         "scale": ("a factor on the table, to match the period of the capacities", 1.0),
-        "pivot": ("the table is today's traffic, which the model reproduces without tolls", None),
-        "curve": ("exponential, linear, logit or fixed", None),
-        "beta": ("how fast trips fall, per unit of money", None),
+        "pivot": ("the table is today's traffic, which the model reproduces", True),
+        "curve": ("exponential, linear, logit or fixed", "exponential"),
+        "beta": ("how fast trips fall. A bare number is per unit of money", Exponential.beta),
     },
     "choice": {
-        "model": ("logit, path-size, pcl, probit or deterministic", None),
-        "theta": ("how keenly travellers pick the cheaper route, per unit of money", None),
+        "model": ("logit, path-size, pcl, probit, or deterministic", "logit"),
+        "theta": ("how keenly travellers pick the cheaper route", Logit.theta),
     },
     "routes": {
-        "kind": ("generated, efficient, shortest (with k), all or file", "generated"),
-        "gap": ("routes are added until those left out would save less than this share", None),
+        "kind": (
+            "all, if routes are few. Also efficient, shortest or file",
+            "generated",
+        ),
+        "gap": (
+            "routes are added until those left out would save less than this share",
+            Generated.gap,
+        ),
     },
     "classes": {
         "name": ("", None),
@@ -56,7 +65,8 @@ _KEYS: dict[str, dict[str, tuple[str, Any]]] = {
 }
 _OPENING = """\
 # A pigou instance. Paths are relative to this file.
-# Behaviour and classes start as those of Zhao and Kockelman (2006). Put in your own.
+# The classes are those of Zhao and Kockelman (2006): put in your own. Under [demand], [choice]
+# and [routes], the keys that are commented out show the defaults.
 """
 
 
@@ -67,14 +77,9 @@ def draft_instance(
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
     values = folder_settings(folder, overrides, reading)
-    values["demand"] |= {"pivot": True, "curve": "exponential"}
-    values["choice"]["model"] = "logit"
     document = Document(str(folder), folder, values)
     for dotted, value in overrides.items():
         document.override(dotted, value)
-    routes = values.setdefault("routes", {})
-    if routes.keys() <= {"kind", "gap"} and routes.setdefault("kind", "generated") == "generated":
-        routes.setdefault("gap", 1e-4)
     if document.settings(reading) is None or reading.problems:
         raise InputError("\n".join(map(str, reading.problems)))
     tables = [values["network"], values["demand"], values.get("routes", {}), *values["classes"]]

@@ -1,20 +1,26 @@
 """The demand curve, choice model and route rule that an instance file names."""
 
 from collections.abc import Iterable
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, asdict, fields
 from typing import Any, get_type_hints
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from pigou.formulation.errors import InputError
-from pigou.formulation.instance import usual_routes
+from pigou.formulation.instance import CHOICE_FOR_NEW_ROADS, Instance
 from pigou.formulation.network.network import Network
-from pigou.formulation.routes.rules import GivenRoutes, RouteRule
+from pigou.formulation.routes.rules import Generated, GivenRoutes, RouteRule
 from pigou.formulation.travellers.choice import ChoiceModel, Logit
 from pigou.formulation.travellers.demand import DemandCurve
 from pigou.formulation.variant import Variant
 from pigou.instances.file.document import Document, unknown_key
-from pigou.instances.file.settings import OpenSection, Settings
+from pigou.instances.file.settings import (
+    ChoiceSettings,
+    OpenSection,
+    RouteSettings,
+    Settings,
+    typed_rate,
+)
 from pigou.instances.readers.routes import read_routes
 from pigou.instances.readers.settings import typed_number
 from pigou.instances.tables.reading import Reading
@@ -25,21 +31,16 @@ from pigou.instances.tables.variants import named, parameters
 def build_behaviour(
     settings: Settings, network: Network | None, document: Document, reading: Reading
 ) -> dict[str, Any]:
-    """The demand curve, choice model and route rule."""
-    curve = build_variant(DemandCurve, settings.demand, ("demand", "curve"), document, reading)
-    choice = build_variant(ChoiceModel, settings.choice, ("choice", "model"), document, reading)
-    for title, part in (("demand", curve), ("choice", choice)):
-        given = document.values.get(title, {})
-        if part is not None and settings.demand.trips:
-            own = [name for name in parameters(part) if name.casefold() not in given]
-            if assumed := [f"{name} = {getattr(part, name)}" for name in own]:
-                reading.note(f"By default, {part.name} {title} has {', '.join(assumed)}.")
-
+    """The demand curve, and the choice model and route rule if the file states them."""
+    at = document, reading
+    built = {"demand": build_variant(DemandCurve, settings.demand, ("demand", "curve"), *at)}
+    if settings.choice.model or settings.choice.model_extra:
+        settings.choice.model = settings.choice.model or Logit.name
+        built["choice"] = build_variant(ChoiceModel, settings.choice, ("choice", "model"), *at)
     routes, ready = settings.routes, dict[str, Any]()
-    by_default = not (routes.kind or routes.file or routes.model_extra)
-    same_roads = settings.today is None or settings.today.links is None
-    usual = usual_routes(choice or Logit(), same_roads).name
-    routes.kind = routes.kind or (GivenRoutes.name if routes.file else usual)
+    if not (routes.kind or routes.file or routes.model_extra):
+        return built
+    routes.kind = routes.kind or (GivenRoutes.name if routes.file else Generated.name)
     if key(routes.kind) == GivenRoutes.name:
         ready["routes"] = ()
         if not routes.file:
@@ -49,8 +50,24 @@ def build_behaviour(
                 ready["routes"] = read_routes(routes.file, network, reading)
     elif routes.file:
         reading.note(f'routes.file is not used with kind = "{routes.kind}".')
-    rule = build_variant(RouteRule, routes, ("routes", "kind"), document, reading, **ready)
-    return {"demand": curve, "choice": choice, "routes": None if by_default else rule}
+    return built | {"routes": build_variant(RouteRule, routes, ("routes", "kind"), *at, **ready)}
+
+
+def state_defaults(instance: Instance, settings: Settings, stated: Any, reading: Reading) -> None:
+    """Note the rates that were assumed, and put the instance's defaults into its settings."""
+    if not settings.choice.model:
+        settings.choice = ChoiceSettings(model=instance.choice.name, **asdict(instance.choice))
+        if instance.choice is CHOICE_FOR_NEW_ROADS:
+            reading.note("By default, a study of new or closed roads has deterministic choice.")
+    if not settings.routes.kind:
+        settings.routes = RouteSettings(
+            kind=instance.route_rule.name, **asdict(instance.route_rule)
+        )
+    for title, part in (("demand", instance.demand), ("choice", instance.choice)):
+        own = [name for name in parameters(part) if name.casefold() not in stated.get(title, {})]
+        if own and instance.has_demand:
+            assumed = ", ".join(f"{name} = {getattr(part, name)}" for name in own)
+            reading.note(f"By default, {part.name} {title} has {assumed}.")
 
 
 def build_variant(
@@ -114,6 +131,8 @@ def _typed(kind: Any, name: str, value: Any, dotted: str) -> Any:
     except (NameError, PydanticUserError):
         return value
     try:
+        if name in ("theta", "beta"):
+            return typed_rate(value)
         return adapter.validate_python(typed_number(value) if hint in (float, int) else value)
     except ValidationError as error:
         cause = error.errors()[0]["msg"].removeprefix("Input ")

@@ -13,8 +13,8 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.problem import Problem
-from pigou.formulation.routes.enumeration import estimate_simple
-from pigou.formulation.routes.rules import AllRoutes, Generated
+from pigou.formulation.routes.enumeration import routes_if_few
+from pigou.formulation.routes.rules import Generated
 from pigou.formulation.routes.sets import ListedRoutes
 from pigou.solvers.certificate.ceiling import Ceiling
 from pigou.solvers.certificate.relaxation import Relaxation, UnsettledError
@@ -92,5 +92,4 @@ def _few_routes(problem: Problem) -> ListedRoutes | None:
     if not isinstance(instance.route_rule, Generated):
         return problem.listed
     ends = network, problem.pairs.origin, problem.pairs.destination
-    routes, paths = estimate_simple(*ends)
-    return AllRoutes().build(*ends).listed() if routes <= most and paths <= 100 * most else None
+    return routes_if_few(*ends, int(most), int(100 * most))

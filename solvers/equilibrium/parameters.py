@@ -11,6 +11,7 @@ from pigou.formulation.errors import InputError, UnsupportedError, suggest
 from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.formulation.problem import Problem
+from pigou.formulation.travellers.rates import amount, with_amount
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import equilibrium_at
 
@@ -52,20 +53,23 @@ class _OfClasses(Parameter):
     part: ClassVar[str]
     """The part of an instance that has it for the classes with none of their own."""
 
-    @abstractmethod
     def _holders(self, instance: Instance) -> tuple[Any, ...]:
-        """For each class, the object that has the value in force."""
+        """For each class, the object that has the value in force, as it was stated."""
+        part = getattr(instance, self.part)
+        own = hasattr(part, self.key)
+        return tuple(c if own and getattr(c, self.key) else part for c in instance.classes)
 
     def values(self, instance: Instance) -> Floats:
         holders = self._holders(instance)
         if not hasattr(holders[0], self.key):
             raise UnsupportedError(f"the {holders[0].name} {holders[0].family} has no {self.key}")
-        return np.array([getattr(holders[m], self.key) for m in self._rows(instance)])
+        return np.array([amount(getattr(holders[m], self.key)) for m in self._rows(instance)])
 
     def scaled(self, instance: Instance, factor: float) -> Instance:
         classes, shared = list(instance.classes), {}
+        holders = self._holders(instance)
         for m, value in zip(self._rows(instance), self.values(instance).tolist(), strict=True):
-            new = {self.key: factor * value}
+            new = {self.key: with_amount(getattr(holders[m], self.key), factor * value)}
             if self.of is None and getattr(classes[m], self.key) is None:
                 shared[self.part] = replace(getattr(instance, self.part), **new)
             else:
@@ -85,17 +89,11 @@ class Theta(_OfClasses):
 
     key, part = "theta", "choice"
 
-    def _holders(self, instance: Instance) -> tuple[Any, ...]:
-        return instance.choices
-
 
 class Beta(_OfClasses):
     """β, of one class or of all."""
 
     key, part = "beta", "demand"
-
-    def _holders(self, instance: Instance) -> tuple[Any, ...]:
-        return instance.curves
 
 
 class ValueOfTime(_OfClasses):

@@ -17,8 +17,7 @@ from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import SolverError
 from pigou.formulation.instance import Instance
 from pigou.formulation.problem import Pairs, Problem, Settled
-from pigou.formulation.routes.efficient_union import efficient_union
-from pigou.formulation.routes.rules import Efficient, Generated
+from pigou.formulation.routes.rules import Generated
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.equilibrium.find import find_equilibrium
@@ -52,11 +51,6 @@ def prepare(instance: Instance, options: SolverOptions, *, for_ipopt: bool = Fal
         count = rule.count(instance.network, pairs.origin, pairs.destination)
         by_ipopt.require_size(instance, count or 0)
     problem = Problem.of(instance, pairs)
-    if isinstance(rule, Efficient) and rule.rebuild:
-        times = baseline(_pivoted(problem, options), options).times
-        ends = problem.pairs.origin, problem.pairs.destination
-        routes = efficient_union(instance.network, instance.closures, times, *ends)
-        problem = replace(problem, routes=routes)
     if wanted_gap(instance) is None:
         return _pivoted(problem, options)
     today = Settled(instance.today_tolls, today=instance.as_today is not instance)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pigou.formulation.errors import some
-from pigou.formulation.routes.rules import Efficient, Generated
+from pigou.formulation.routes.rules import Generated
 from pigou.formulation.task import Goal
 
 if TYPE_CHECKING:
@@ -124,11 +124,6 @@ def warnings_on(solution: "Solution") -> Iterator[str]:
         yield (
             f"{solution.outside_share:.0%} of trips have a cheaper route outside the route set, so "
             f"the answer depends on that set. {_remedy(solution)}"
-        )
-    if isinstance(rule, Efficient) and rule.rebuild:
-        yield (
-            "routes.rebuild = true does not settle, and can make the route gap wider. In its "
-            'place, set routes.kind = "generated" and routes.gap = 1e-4.'
         )
     if instance.demand.elastic and not instance.pivot:
         above = solution.pair_trips > solution.problem.pairs.trips

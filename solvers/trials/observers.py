@@ -11,6 +11,7 @@ from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.counts import Counts
 from pigou.formulation.travellers.demand import Trips
+from pigou.formulation.travellers.rates import amount, with_amount
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.optimum.tolled import TolledEquilibrium
 from pigou.solvers.solution.solution import Solution
@@ -123,7 +124,8 @@ def mistaken(instance: Instance, seed: int, *, values: bool = False) -> Instance
     def off(part: Any, **others: Any) -> Any:
         known = {name: getattr(part, name, None) for name in ("theta", "beta")}
         factors = {"theta": 1.5, "beta": 2.0}
-        return replace(part, **{k: factors[k] * v for k, v in known.items() if v}, **others)
+        wrong = {k: with_amount(v, factors[k] * amount(v)) for k, v in known.items() if v}
+        return replace(part, **wrong, **others)
 
     groups = dict.fromkeys(c.group or c.name for c in instance.classes)
     dearer = dict(zip(groups, cycle([1.3, 1.2] if values else [1.0])))

@@ -8,7 +8,9 @@ import numpy as np
 
 from pigou.arguments import InstanceLike, as_instance, as_task, warn
 from pigou.formulation.arrays import relative_gap
+from pigou.formulation.instance import Instance
 from pigou.formulation.problem import Problem
+from pigou.instances import load_instance
 from pigou.running import PAPERS_PHI, fixed_demand_flows
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.optimum.solve import solve_reference
@@ -149,10 +151,14 @@ def repeat_paper(
     method: str = "auto",
     ipopt: str | None = None,
 ) -> Replication:
-    """Repeat the paper's experiment: 1/n against ½, and a start from half the trip table."""
+    """Repeat the paper's experiment: 1/n against ½, and a start from half the trip table.
+
+    A file, folder or bundled name has the paper's θ, β, demand and routes unless it states others.
+    """
     settings = SolverOptions(ipopt=ipopt)
     experiment = Experiment(Stop(phi), max_trials, settings=settings)
-    source = instance if isinstance(instance, Problem) else as_instance(instance)
+    built = isinstance(instance, Instance | Problem)
+    source = instance if built else load_instance(str(instance), paper=True)
     require_counts(as_instance(source))
     reference = solve_reference(as_task(source, settings, method), method, settings)
     full, half = (fixed_demand_flows(reference.problem, share, settings) for share in (1.0, 0.5))

@@ -34,7 +34,11 @@ def show_problem(solution: "Solution") -> None:
         "class": len(instance.classes),
         "route": problem.route_count,
     }
-    demand = f"pivoted {instance.demand.name}" if instance.pivot else instance.demand.name
+    demand = (
+        f"pivoted {instance.demand.name}"
+        if instance.pivot and instance.demand.elastic
+        else instance.demand.name
+    )
     show(
         f"{instance.name}: {', '.join(counted(size, thing) for thing, size in sizes.items())} "
         f"({instance.route_rule.name}), {instance.choice.name} choice, {demand} demand"

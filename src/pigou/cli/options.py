@@ -89,11 +89,11 @@ def load_scheme(path: Path | None, instance: "Instance") -> "tuple[Scheme | None
     return scheme, list(scheme.source) if scheme else []
 
 
-def load(source: str, settings: list[str] | None) -> "Instance":
+def load(source: str, settings: list[str] | None, *, paper: bool = False) -> "Instance":
     """The instance that the user named, after saying what was assumed in reading it."""
     from pigou.instances import load_instance, parse_overrides
 
-    instance = load_instance(source, parse_overrides(settings or []))
+    instance = load_instance(source, parse_overrides(settings or []), paper=paper)
     for note in instance.source.notes:
         say(f"Note: {note}", style="dim")
     return instance

@@ -29,7 +29,7 @@ def paper(
     as_json: options.JsonOption = False,
 ) -> None:
     """Repeat the experiment of Zhao and Kockelman (2006), and say which findings hold."""
-    instance = options.load(source, settings)
+    instance = options.load(source, settings, paper=True)
     destination = Destination("paper", instance, out, as_json, figures=figures)
     result = pigou.repeat_paper(
         instance, phi=phi, max_trials=max_trials, method=method, ipopt=ipopt

@@ -6,7 +6,7 @@ import platform
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import Field, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from os import PathLike
@@ -23,6 +23,8 @@ from pigou.instances.tables.reading import split_part
 
 _PARTS = ("network", "trips", "classes", "demand", "choice", "routes", "pivot", "today")
 _NO_INFLUENCE = {"source", "coordinates", "attributes", "currency"}
+_REMOVED = {"Efficient": {"rebuild": False}}
+"""Fields that stored fingerprints still count."""
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pyomo", "casadi", "cyipopt", "networkx")
 
 
@@ -142,7 +144,8 @@ def _pieces(value: Any) -> Iterator[bytes]:
             if not isinstance(getattr(kind, name, None), cached_property):
                 names.add(name)
         names -= {own.name for own in fields(value) if _unused(own, getattr(value, own.name))}
-        yield from _pieces([kind, {name: getattr(value, name) for name in names - _NO_INFLUENCE}])
+        held = {name: getattr(value, name) for name in names - _NO_INFLUENCE}
+        yield from _pieces([kind, held | _REMOVED.get(kind.__name__, {})])
     elif value is None or np.isscalar(value):
         yield repr(value.item() if isinstance(value, np.generic) else value).encode()
     else:
@@ -152,8 +155,9 @@ def _pieces(value: Any) -> Iterator[bytes]:
 
 
 def _unused(own: Field[Any], value: Any) -> bool:
-    """Whether a field came after the first release, and has its default."""
-    return "added" in own.metadata and type(value) is type(own.default) and value == own.default
+    """Whether a field came after the first release, and has the default that it came with."""
+    first = own.metadata.get("added", MISSING)
+    return type(value) is type(first) and value == first
 
 
 def _users_code(definition: Any) -> Iterator[str]:

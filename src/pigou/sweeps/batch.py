@@ -10,6 +10,7 @@ import pigou
 from pigou.formulation.errors import InputError, PigouError
 from pigou.formulation.instance import Instance
 from pigou.formulation.models.registry import Formulation, formulations
+from pigou.formulation.routes.rules import paper_routes
 from pigou.solvers.solution.solution import NotConvergedError, Solution
 from pigou.solvers.trials.rules import Rule
 
@@ -42,6 +43,14 @@ class Batch:
     rule: Rule | None = None
     seeds: tuple[int, ...] = (0,)
     version: str = VERSION
+
+    def as_stored(self) -> list["Batch"]:
+        """The forms whose hashes its cases may be stored under. The paper's routes were once the
+        default, and an instance that did not state them had none."""
+        instance = self.instance
+        implied = paper_routes(instance.choice.stochastic, instance.as_today is not instance)
+        unstated = replace(self, instance=replace(instance, routes=None))
+        return [self, unstated] if instance.routes == implied else [self]
 
     def records(self) -> list[Record] | Record:
         """A record for each seed, or the one failure that stands for them all."""

@@ -137,11 +137,18 @@ class Grid:
             options["scheme"] = as_scheme(options["scheme"], instance)
             files |= options["scheme"].source
         if options.get("prior") is not None:
-            options["prior"] = as_instance(options["prior"])
+            options["prior"] = _with_its_routes(as_instance(options["prior"]))
             files |= options["prior"].source.files
         method = options.get("method", "auto")
         formulation = None if method in ("auto", "newton") else formulations().get(method)
-        return Batch(replace(instance, source=Source()), options, formulation), files
+        return Batch(
+            replace(_with_its_routes(instance), source=Source()), options, formulation
+        ), files
+
+
+def _with_its_routes(instance: Instance) -> Instance:
+    """A stored case is known by the rule that made its routes, whatever the default was."""
+    return replace(instance, routes=instance.route_rule)
 
 
 def _values(key: str, given: Any) -> list[Any]:

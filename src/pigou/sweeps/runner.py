@@ -107,14 +107,15 @@ class SweepRunner:
                 for case in (case for _, cases in by_rule for case in cases):
                     case.record, self.done = refusal, self.done + 1
                 continue
-            content = provenance.fingerprint(batch)
+            content, *former = map(provenance.fingerprint, batch.as_stored())
             if seen.setdefault(content, point) is not point:
                 same = [key for key in point if _label(point[key]) != _label(seen[content][key])]
                 self.warnings[f"Some values of {some(same)} give the very same problem."] = None
             for rule, cases in by_rule:
-                with_rule = provenance.fingerprint([content, rule])
+                with_rule = [provenance.fingerprint([own, rule]) for own in (content, *former)]
                 for case in cases:
-                    case.key = provenance.fingerprint([with_rule, case.seed])
+                    keys = [provenance.fingerprint([own, case.seed]) for own in with_rule]
+                    case.key = next(filter(self.store.get, keys), keys[0])
                     case.record = self.store.get(case.key)
                 missing = [case for case in cases if case.record is None]
                 self.reused += len(cases) - len(missing)
