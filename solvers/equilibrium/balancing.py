@@ -8,7 +8,6 @@ from pigou.formulation.arrays import CLOSED, Floats, Mask
 from pigou.formulation.pricing.pricing import Pricing
 from pigou.formulation.problem import Problem
 from pigou.solvers.equilibrium import projection_kernel as kernel
-from pigou.solvers.equilibrium.overload import OverloadWatch
 from pigou.solvers.equilibrium.pool import Pool
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 from pigou.solvers.equilibrium.swapping import swapped
@@ -62,7 +61,7 @@ class Balancer:
         self.flows, self.costs = flows, link_costs(pricing, flows)
         self.passes = 0
 
-    def balance(self, among: Mask, target: float, money: float, watch: OverloadWatch) -> None:
+    def balance(self, among: Mask, target: float, money: float) -> None:
         """Work on whichever is greater, the gap among these routes as a part of ``money`` or the
         error in demand, until both are below the target."""
         pool = Pool(self.routes, among)
@@ -79,7 +78,7 @@ class Balancer:
             for _ in range(PASSES):
                 run = run + 1 if self._pass(choices, before, run / (run + 3)) else 0
             gap = float((choices.flows * self._excess(choices)).sum()) / money
-            if max(gap, off_demand) <= target or watch.is_due(self.flows):
+            if max(gap, off_demand) <= target:
                 break
             if self.passes % SLOW == 0 and self._swap(choices):
                 run = 0

@@ -14,7 +14,6 @@ from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, ListedRoutes, Route
 from pigou.formulation.routes.shortest import alike_in_minutes, cheapest_routes, least_costs
 from pigou.formulation.routes.trees import RouteTrees
 from pigou.solvers.equilibrium.warnings import require_searchable
-from pigou.solvers.loading.loaders import Loading
 
 CHEAPER = 1e-10
 """The part of its cost by which a route must beat the set to join it."""
@@ -42,12 +41,6 @@ class RouteGap(NamedTuple):
 def route_gap(problem: Problem, link_costs: Floats, pair_costs: Floats) -> RouteGap:
     """The route gap at these class link costs, none of them negative, and these costs S."""
     return _measured(problem, pair_costs, *_least_costs(problem, link_costs))
-
-
-def avoidable(problem: Problem, loading: Loading, link_costs: Floats) -> float:
-    """What a loading pays at these costs above the network's least costs, as a share of those."""
-    least = np.vdot(loading.trips, _least_costs(problem, link_costs)[1])
-    return _share(np.vdot(loading.flows, link_costs) - least, least)
 
 
 def offered_routes(

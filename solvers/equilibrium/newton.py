@@ -17,9 +17,7 @@ from threadpoolctl import ThreadpoolController
 from pigou.formulation.arrays import Floats, relative_gap
 from pigou.formulation.errors import SolverError
 from pigou.formulation.pricing.pricing import Pricing
-from pigou.solvers.equilibrium.generation import avoidable
 from pigou.solvers.equilibrium.krylov import gmres
-from pigou.solvers.equilibrium.overload import OverloadWatch
 from pigou.solvers.equilibrium.progress import show_gap
 from pigou.solvers.equilibrium.warnings import explosion
 from pigou.solvers.loading.loaders import Loader, Loading
@@ -71,7 +69,6 @@ class Newton:
     def __init__(self, loader: Loader, pricing: Pricing) -> None:
         self.loader, self.pricing = loader, pricing
         self.steps = 0
-        self._watch = OverloadWatch(pricing)
         self._empty_road = pricing.prices(np.zeros_like(pricing.fixed_costs))
 
     def solve(self, start: Floats | None, tolerance: float) -> tuple[Floats, float]:
@@ -208,7 +205,6 @@ class Newton:
             show_gap(f"Newton step {self.steps}", size, wanted)
             if size <= wanted or shift > 1e8 or (patience <= 0 and size > ROUGHLY):
                 break
-            self._refuse_overload(point)
             self.steps += 1
             accuracy = max(min(0.1, size**0.5), min(0.3 * wanted / size, 0.1))
             direction, relief = self.price_step(point.loading, -point.excess, shift, accuracy)
@@ -220,15 +216,6 @@ class Newton:
             else:
                 shift, patience = max(shift, 0.05) * (2 if length else 4), patience - 1
         return point
-
-    def _refuse_overload(self, point: Point) -> None:
-        """Judge by the prices, which are near the answer long before the flows that they bring."""
-        flows, prices = point.loading.flows, point.prices
-        if self._watch.is_due(flows, prices=prices):
-            costs = np.maximum(point.loading.link_costs, 0)
-            gap = avoidable(self.loader.problem, point.loading, costs)
-            if self._watch.is_due(flows, gap, prices):
-                self._watch.check(flows, point.size)
 
     def _search(self, point: Point, direction: Floats, slope: float) -> tuple[Point, float]:
         """Backtrack until the step is an improvement. A length of 0 says that none was."""

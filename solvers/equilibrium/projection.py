@@ -18,7 +18,6 @@ from pigou.formulation.routes.sets import ListedRoutes
 from pigou.formulation.routes.shortest import alike_in_minutes
 from pigou.solvers.equilibrium.balancing import Balancer, demand_error, link_costs, spending
 from pigou.solvers.equilibrium.cheapest import RouteFinder, require_room
-from pigou.solvers.equilibrium.overload import OverloadWatch
 from pigou.solvers.equilibrium.progress import show_gap
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 from pigou.solvers.equilibrium.warnings import require_searchable
@@ -32,8 +31,6 @@ PATIENCE = 40
 """The rounds after which a solve ends if they have not halved its gap."""
 NEAR_ROUNDING, LAST_PATIENCE = 1e-11, 5
 """Below this gap, it ends after so many."""
-USUAL = 1e-8
-"""An overloaded network that runs out of time below this gap is left for the judge to decide."""
 STEERED = 1e-6
 """The gap to which flows are settled under a start's own tolls."""
 
@@ -106,7 +103,6 @@ class Projection:
     def solve(self, pricing: Pricing, start: Floats | None, tolerance: float) -> Floats:
         """The class link flows at equilibrium. Trips that are on no route yet take the cheapest
         at the flows ``start``, or on empty roads."""
-        watch = OverloadWatch(pricing)
         self._load(link_costs(pricing, 0 * pricing.fixed_costs if start is None else start))
         errors: list[float] = []
         while True:
@@ -122,13 +118,12 @@ class Projection:
             show_gap(f"Round {self.rounds}, {self.routes.size:,} routes", error, tolerance)
             recent = LAST_PATIENCE if error < NEAR_ROUNDING else PATIENCE
             stalled = not min(errors[-recent:]) < min(errors[:-recent], default=np.inf) / 2
-            if error <= tolerance or stalled or (error <= USUAL and watch.is_due(flows)):
+            if error <= tolerance or stalled:
                 break
-            watch.check(flows, error)
             self.rounds += 1
             balancer.routes, among = self._add(worthwhile, found)
             target = max(AHEAD * min(error, 1.0), tolerance / 4)
-            balancer.balance(among, target, money, watch)
+            balancer.balance(among, target, money)
         if self._finder:
             require_searchable(balancer.costs)
         return flows

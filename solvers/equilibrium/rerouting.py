@@ -24,6 +24,7 @@ from scipy import linalg, sparse
 from pigou.formulation.arrays import Floats, Ints
 from pigou.formulation.errors import SolverError, TooLargeError
 from pigou.formulation.problem import Problem
+from pigou.solvers.equilibrium.krylov import gmres
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 
 IN_USE = 1e-9
@@ -150,8 +151,7 @@ class Rerouting:
 
 
 def _solved(operator: Callable[[Floats], Floats], right: Floats) -> Floats:
-    matrix = sparse.linalg.LinearOperator((len(right), len(right)), operator, dtype=float)
-    found, _ = sparse.linalg.gmres(matrix, right, rtol=1e-10, restart=200, maxiter=3)
+    found = gmres(operator, right, 1e-10)
     if np.linalg.norm(operator(found) - right) > 1e-6 * np.linalg.norm(right):
         raise SolverError("the response of demand to a change in costs could not be found")
     return found

@@ -22,7 +22,6 @@ from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.equilibrium.find import find_equilibrium
 from pigou.solvers.equilibrium.generation import offered_routes
-from pigou.solvers.equilibrium.overload import OverloadWatch
 from pigou.solvers.equilibrium.progress import show_gap, stage
 from pigou.solvers.optimum import by_ipopt
 from pigou.solvers.optimum.tolled import baseline
@@ -124,7 +123,7 @@ def _grown(
     tables, served = [*problem.settled, *new], set(range(len(problem.settled)))
     gaps = [ROUGHLY if table.flows is None else 0.0 for table in tables]
     pricings = [Task(problem.today if own.today else problem, own.tolls).pricing for own in tables]
-    watches, first = [*map(OverloadWatch, pricings)], problem.routes
+    first = problem.routes
     for number, n in product(range(1, MAX_ROUNDS + 1), range(len(tables))):
         if n in served:
             continue
@@ -142,7 +141,6 @@ def _grown(
             tables[n], gaps[n] = Settled(tolls, found.flows, today), gap.with_new_trips
             show_gap(f"On {problem.route_count:,.0f} routes", gaps[n], wanted)
         if gaps[n] > wanted and larger is not problem.routes:
-            watches[n].check(found.flows, gap.gap)
             problem, served = replace(problem, routes=larger), set()
         elif tolerance == closely or found.error <= closely:
             served.add(n)

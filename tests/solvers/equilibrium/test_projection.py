@@ -13,7 +13,7 @@ from pigou.algebra import exp
 from pigou.formulation.arrays import relative_gap
 from pigou.formulation.compiled import LateKernel
 from pigou.formulation.problem import Problem
-from pigou.solvers.equilibrium import cheapest, overload, projection
+from pigou.solvers.equilibrium import cheapest, projection
 
 ABOUT_LOGIT = {"probit", "pcl", "path-size", "theta by class", "rebuilt routes", "generated routes"}
 
@@ -129,14 +129,10 @@ def test_neither_threads_nor_the_compiler_change_a_bit(monkeypatch):
     assert LateKernel.seconds_left < 1e3
 
 
-def test_an_overloaded_network_is_solved_if_quick_and_else_named(monkeypatch):
+def test_an_overloaded_network_is_solved():
     instance = deterministic(pigou.random_instance(1, nodes=30))
     problem, free = Problem.of(instance).with_fixed_demand(30), np.zeros(instance.network.size)
     assert projected(problem, free, None, 1e-12)[2] < projection.PATIENCE
-    monkeypatch.setattr(overload, "SECONDS", 0.0)
-    with pytest.raises(pigou.SolverError, match=r"overloaded.*link \d+.*practical capacity"):
-        projected(problem, free, None, 1e-12)
-    projected(Problem.of(instance), free, None, 1e-12)
 
 
 def test_a_solve_that_stalls_on_an_overloaded_network_names_that_cause(monkeypatch):
@@ -175,11 +171,3 @@ def test_a_solve_shows_its_gap_round_by_round(caplog):
     assert len(gaps) == solution.work.iterations + 1
     assert gaps[0] > 1e-3
     assert gaps[-1] < 1e-8
-
-
-def test_an_overloaded_network_that_has_met_its_gap_keeps_its_answer(monkeypatch):
-    problem = Problem.of(deterministic(pigou.random_instance(1, nodes=30))).with_fixed_demand(30)
-    free = np.zeros(problem.instance.network.size)
-    nearly, flows, _ = projected(problem, free, None, 1e-9)
-    monkeypatch.setattr(overload, "SECONDS", 0.0)
-    assert projected(nearly, free, None, 0.0)[1] == pytest.approx(flows)

@@ -9,8 +9,6 @@ from scipy import optimize, sparse
 import pigou
 from pigou.formulation.arrays import relative_gap
 from pigou.formulation.pricing.pricing import GivenTolls
-from pigou.formulation.problem import Problem
-from pigou.solvers.equilibrium import overload
 from pigou.solvers.equilibrium.find import find_equilibrium
 from pigou.solvers.equilibrium.generation import route_gap
 from pigou.solvers.trials import route_growth
@@ -202,9 +200,9 @@ def overloaded(town, **changes):
 
 
 @pytest.mark.parametrize("pivot", [False, True])
-def test_an_overloaded_network_ends_with_that_cause(town, pivot, monkeypatch):
-    monkeypatch.setattr(overload, "SECONDS", 0.0)
-    assert pigou.solve(replace(town, pivot=pivot), method="newton").status == "optimal"
+def test_a_solve_that_stalls_on_an_overloaded_network_names_that_cause(town, pivot, monkeypatch):
+    monkeypatch.setattr("pigou.solvers.equilibrium.newton.MAX_STEPS", 1)
+    town = replace(town, routes=pigou.Shortest(2))
     with pytest.raises(pigou.SolverError, match=r"overloaded.*link \d+.*practical capacity"):
         pigou.solve(overloaded(town, pivot=pivot))
 
@@ -217,14 +215,3 @@ def test_pivoted_demand_may_overflow_at_a_start_and_on_a_cheaper_route(town):
     assert relative_gap(found.flows, problem.pivot_flows) < 1e-7
     gap = route_gap(problem, found.link_costs, found.loading.costs)
     assert 1 < gap.gap <= gap.with_new_trips < np.inf
-
-
-def test_the_delay_of_the_first_few_routes_is_no_overload(shared, monkeypatch):
-    instance = case(shared, "winnipeg", routes=pigou.Generated(0.1), choice=pigou.Logit(5.0))
-    trips = replace(instance.trips, volume=2 * instance.trips.volume)
-    instance = replace(instance, trips=trips, demand=pigou.Fixed())
-    pricing = GivenTolls(instance)
-    first = find_equilibrium(Problem.of(instance), pricing, None, 1e-2)
-    assert overload.dearness(pricing, first.flows) > overload.DEARER
-    monkeypatch.setattr(overload, "SECONDS", 0.0)
-    assert overload.dearness(pricing, pigou.prepare(instance).settled[0].flows) < 3
