@@ -111,12 +111,6 @@ class Task:
         """The tolls charged at these flows. For a search, they are those that it starts from."""
         return self.pricing.tolls(flows)
 
-    def above_least(self, part: Floats, flows: Floats) -> Floats:
-        """Allowed tolls that exceed the least ones by a part of eq. 14, or of the room there is."""
-        if self.charges is None:
-            return part * self.problem.instance.marginal_tolls(flows)
-        return self.charges.above_least(part, flows).given
-
     def allowed(self, tolls: Floats) -> Floats:
         """The nearest tolls that may be charged."""
         return self.pricing.allowed(tolls)

@@ -7,10 +7,7 @@ from typing import Any
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError
 from pigou.formulation.problem import Problem
-from pigou.moved import renamed
 from pigou.solvers.certificate.certificate import TOLERANCE
-
-__getattr__ = renamed(__name__, Settings="SolverOptions")
 
 
 @dataclass(frozen=True)
@@ -66,12 +63,12 @@ class Step:
 
     Attributes:
         role: ``start``, ``solve`` or ``finish``.
-        error: What it left, or None if it failed.
+        error: What it left.
     """
 
     method: str
     role: str
-    error: float | None
+    error: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,10 +27,12 @@ class Equilibrium(ABC):
 
     Attributes:
         method: The name of the solver behind ``find``.
+        is_smooth: Whether travellers answer costs with one loading, which has a derivative.
         iterations, loadings: What ``find`` took.
     """
 
     method: ClassVar[str]
+    is_smooth: ClassVar[bool] = False
     iterations = loadings = 0
 
     def __init__(self, problem: Problem, pricing: Pricing, flows: Floats) -> None:

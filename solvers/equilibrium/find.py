@@ -1,10 +1,13 @@
 """The kind of equilibrium that an instance has. Other code asks it, and tests no kind."""
 
+from dataclasses import replace
+
 from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
-from pigou.formulation.pricing.pricing import Pricing
+from pigou.formulation.pricing.pricing import GivenTolls, Pricing
 from pigou.formulation.problem import Problem
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
+from pigou.solvers.equilibrium.progress import stage
 from pigou.solvers.equilibrium.stochastic import StochasticEquilibrium
 from pigou.solvers.equilibrium.wardrop import WardropEquilibrium
 
@@ -24,3 +27,21 @@ def find_equilibrium(
 ) -> Equilibrium:
     """Solve. Call ``within`` on the result unless something else will judge it."""
     return kind_of(problem.instance).find(problem, pricing, start, tolerance)
+
+
+def under_todays_tolls(problem: Problem, start: Floats | None, tolerance: float) -> Equilibrium:
+    """The equilibrium on the problem's roads with nothing else changed, or an error."""
+    pricing = GivenTolls(problem.instance, problem.instance.today_tolls)
+    return find_equilibrium(problem, pricing, start, tolerance / 10).within(tolerance)
+
+
+def pivoted(problem: Problem, tolerance: float) -> Problem:
+    """With S₀ from today's equilibrium of the trip table as fixed demand, if demand pivots."""
+    if not (problem.instance.pivot and problem.instance.demand.elastic):
+        return problem
+    with stage("Finding today's costs"):
+        today = under_todays_tolls(
+            problem.with_fixed_demand().today, problem.pivot_flows, tolerance
+        )
+    routes, costs = today.problem.routes, today.loading.costs
+    return replace(problem, routes=routes, pivot_cost=costs, pivot_flows=today.flows)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pigou.formulation.arrays import Floats
-from pigou.formulation.errors import TooLargeError
+from pigou.formulation.errors import SolverError, TooLargeError
 from pigou.formulation.network.network import Network
 from pigou.formulation.problem import Pairs, Problem
 from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, ListedRoutes, RouteSet
@@ -21,6 +21,24 @@ CLEARLY_CHEAPER = 1e-7
 """The same to count in ``outside_share``, where the solver's error must not show."""
 MOST_TRIPS = 1e100
 """A cap on the trips that a saving brings, which overflow where it is vast."""
+MAX_GROWTHS = 400
+
+Result = TypeVar("Result")
+
+
+def on_one_set(problem: Problem, work: Callable[[Problem], tuple[Result, Problem]]) -> Result:
+    """The one loop that grows routes: repeat some work until it calls for none that it lacked.
+
+    ``work`` returns its result, and the problem with the routes that this result calls for.
+    """
+    for _ in range(MAX_GROWTHS):
+        result, larger = work(problem)
+        if larger.routes is problem.routes:
+            return result
+        problem = larger
+    raise SolverError(
+        f"cheaper routes were still being found after {MAX_GROWTHS} rounds. Raise routes.gap."
+    )
 
 
 class RouteGap(NamedTuple):

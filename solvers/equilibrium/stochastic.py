@@ -24,7 +24,7 @@ USELESS = 1e-4
 class StochasticEquilibrium(Equilibrium):
     """Its derivatives solve Newton's own linear system in the prices, or the transpose of it."""
 
-    method = "newton"
+    method, is_smooth = "newton", True
 
     def __init__(
         self, problem: Problem, pricing: Pricing, flows: Floats, loader: Loader | None = None

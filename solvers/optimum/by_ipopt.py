@@ -15,7 +15,7 @@ from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import Attempt, SolverOptions, Work
 from pigou.solvers.equilibrium.find import kind_of
-from pigou.solvers.equilibrium.generation import with_cheaper_routes
+from pigou.solvers.equilibrium.generation import on_one_set, with_cheaper_routes
 from pigou.solvers.optimum.guess import ROUGHLY, guess
 from pigou.solvers.optimum.reading import ModelReader
 
@@ -25,29 +25,6 @@ MAX_ROUTES = 100_000
 MAX_TERMS = 250_000
 """Terms of the choice model over all classes. For logit, routes times classes."""
 MAX_SOLVES = 200
-MAX_ROUNDS = 100
-FEW_ROUTES, FEW_TERMS, FEW_ENTRIES = 5_000, 20_000, 80_000
-
-
-def has_few_routes(problem: Problem) -> bool:
-    """Whether the routes, and the terms of the choice model over all classes, are few."""
-    return problem.route_count <= FEW_ROUTES and problem.terms <= FEW_TERMS
-
-
-def is_quick(problem: Problem) -> bool:
-    """Whether IPOPT solves the programs over link costs in a second or two.
-
-    Their Hessian has an entry for each two links that serve the same pair, and its factors set
-    the time. So a district of a city costs far more than a small network with as many routes.
-    """
-    if not (problem.instance.choice.stochastic and has_few_routes(problem)):
-        return False
-    from scipy import sparse
-
-    routes = problem.listed
-    by_pair = sparse.csr_array((np.ones(routes.size), (routes.pair, np.arange(routes.size))))
-    serves = by_pair @ routes.incidence
-    return (serves.T @ serves).nnz * max(len(problem.instance.classes), 2) <= FEW_ENTRIES
 
 
 def size_objection(routes: float, terms: float = 0) -> str | None:
@@ -82,14 +59,16 @@ def build(formulation: Formulation, task: Task) -> Model:
 def solve_formulation(formulation: Formulation, task: Task, options: SolverOptions) -> Attempt:
     """Build and solve. Under deterministic choice, add routes and repeat until none is cheaper."""
     instance, work = task.problem.instance, Work()
-    for _ in range(MAX_ROUNDS):
-        attempt = solve_built(build(formulation, task), options)
-        work = work.then(attempt.work)
+
+    def answer(problem: Problem) -> tuple[Attempt, Problem]:
+        nonlocal task, work
+        attempt = solve_built(build(formulation, replace(task, problem=problem)), options)
+        task, work = replace(task, start=attempt.flows), work.then(attempt.work)
         costs = instance.costs_at(attempt.flows, attempt.tolls)
         larger = with_cheaper_routes(attempt.problem, costs) if instance.generates_routes else None
-        if larger is None:
-            break
-        task = replace(task, problem=larger, start=attempt.flows)
+        return attempt, larger or problem
+
+    attempt = on_one_set(task.problem, answer)
     return replace(attempt, work=work)
 
 
@@ -98,7 +77,7 @@ def solve_built(model: Model, options: SolverOptions) -> Attempt:
     from pyomo.core import Var
 
     from pigou.solvers.ipopt import Ipopt
-    from pigou.solvers.optimum.advancing import advance
+    from pigou.solvers.optimum.trust_region import advance
 
     reader = ModelReader(model)
     ipopt = Ipopt(model, options.ipopt, {**_suited_options(model, reader), **options.ipopt_options})

@@ -10,8 +10,9 @@ from pigou.formulation.instance import Instance
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Goal, Task
 from pigou.solvers.attempt import SolverOptions
+from pigou.solvers.equilibrium.generation import on_one_set
 from pigou.solvers.optimum import methods
-from pigou.solvers.optimum.prepare import grown, on_one_set
+from pigou.solvers.optimum.prepare import grown, has_grown
 from pigou.solvers.optimum.solve import solve
 from pigou.solvers.optimum.tolled import baseline
 from pigou.solvers.solution import tables
@@ -121,20 +122,22 @@ def compare(task: Task, names: Sequence[str] | None, options: SolverOptions) -> 
     def answer(problem: Problem) -> tuple[Comparison, Problem]:
         found = _compared(replace(task, problem=problem), names, options)
         solved = [own.problem for own in found.results.values() if isinstance(own, Solution)]
-        return found, max(solved, key=lambda own: own.route_count)
+        largest = max(solved, key=lambda own: own.route_count)
+        return found, largest if has_grown(problem, largest) else problem
 
     given = [] if task.tolls is None else [task.tolls]
     return on_one_set(grown(task.problem, options, *given), answer)
 
 
 def _compared(task: Task, names: Sequence[str] | None, options: SolverOptions) -> Comparison:
+    instance = task.problem.instance
     if names is None:
         fitting = [name for name, reason in methods.fit(task.problem).items() if not reason]
         goals = (None, task.goal, Goal.EQUILIBRIUM)
-        names = [name for name in fitting if methods.named(name).finds in goals] or [methods.AUTO]
-    chosen = {method.name: method for method in (methods.choose(task, name) for name in names)}
+        names = [n for n in fitting if methods.named(n, instance).finds in goals] or [methods.AUTO]
+    chosen = {method.name: method for method in (methods.named(name, instance) for name in names)}
     leaders = [name for name, own in chosen.items() if own.finds in (None, task.goal) and own.exact]
-    leaders = leaders or [methods.choose(task).name]
+    leaders = leaders or [methods.native(instance).name]
 
     untolled = baseline(task.problem, options)
     results: dict[str, Solution | PigouError] = {}

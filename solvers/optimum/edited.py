@@ -7,18 +7,18 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pigou.formulation.arrays import Floats
-from pigou.formulation.errors import SolverError, UnsupportedError
+from pigou.formulation.errors import UnsupportedError
 from pigou.formulation.models.added_routes import add_routes, trips_may_go_unserved
 from pigou.formulation.models.registry import Model, formulations
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Goal, Task
 from pigou.solvers.attempt import Attempt, SolverOptions, Work
-from pigou.solvers.equilibrium.generation import with_cheaper_routes
+from pigou.solvers.equilibrium.generation import on_one_set, with_cheaper_routes
 from pigou.solvers.ipopt import InfeasibleError
-from pigou.solvers.optimum.by_ipopt import MAX_ROUNDS, solve_built
+from pigou.solvers.optimum.by_ipopt import solve_built
+from pigou.solvers.optimum.certified import marked_inexact
 from pigou.solvers.optimum.prepare import grown, wanted_gap
 from pigou.solvers.optimum.reading import ModelReader
-from pigou.solvers.optimum.solve import marked_inexact
 from pigou.solvers.solution.solution import Solution, judged
 
 CLOSE = 1e-6
@@ -120,14 +120,18 @@ def _solve_with_new_routes(model: Model, options: SolverOptions) -> Attempt:
 
 def _generate(model: Model, options: SolverOptions) -> Attempt:
     work = Work()
-    for _ in range(MAX_ROUNDS):
+
+    def answer(problem: Problem) -> tuple[Attempt, Problem]:
+        nonlocal work
         attempt = solve_built(model, options)
         work = work.then(attempt.work)
         costs = ModelReader(model).steering_costs(attempt.flows)
-        if (larger := with_cheaper_routes(attempt.problem, costs)) is None:
-            return replace(attempt, work=work)
-        add_routes(model, larger)
-    raise SolverError(f"{model.name} still found cheaper routes after {MAX_ROUNDS} rounds")
+        if larger := with_cheaper_routes(attempt.problem, costs):
+            add_routes(model, larger)
+        return attempt, larger or problem
+
+    attempt = on_one_set(model.layout.problem, answer)
+    return replace(attempt, work=work)
 
 
 def _require_own_times(model: Model) -> None:

@@ -1,4 +1,4 @@
-"""The methods: which exist, which tasks each can serve, and which one ``auto`` picks."""
+"""The methods: which exist, and which tasks each can serve."""
 
 import time
 from abc import ABC, abstractmethod
@@ -123,8 +123,10 @@ def every() -> list[Method]:
     return [*map(ByIpopt, formulations().values()), *NATIVE.values()]
 
 
-def named(name: str) -> Method:
-    """The method with this name."""
+def named(name: str, instance: Instance) -> Method:
+    """The method with this name. ``auto`` is our own for the instance's choice model."""
+    if name == AUTO:
+        return native(instance)
     return NATIVE.get(name) or ByIpopt(named_formulation(name))
 
 
@@ -139,19 +141,6 @@ def named_formulation(name: str) -> Formulation:
 def native(instance: Instance) -> Method:
     """The method of our own that serves this instance."""
     return NATIVE[kind_of(instance).method]
-
-
-def choose(task: Task, name: str = AUTO) -> Method:
-    """The named method. ``auto`` is eq. 15 or ``mpec`` where IPOPT is quick, and else our own."""
-    if name != AUTO:
-        return named(name)
-    instance, goal = task.problem.instance, task.goal
-    preferred = {Goal.OPTIMUM: "eq15", Goal.SECOND_BEST: "mpec"}.get(goal)
-    if preferred and by_ipopt.is_quick(task.problem):
-        method = named(preferred)
-        if not method.objection(instance, goal):
-            return method
-    return native(instance)
 
 
 def fit(problem: Problem) -> dict[str, str | None]:

@@ -6,10 +6,8 @@ answer compares. The problem remembers those tables, and each growth keeps all o
 """
 
 import logging
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,18 +18,14 @@ from pigou.formulation.problem import Pairs, Problem, Settled
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
-from pigou.solvers.equilibrium.find import find_equilibrium
-from pigou.solvers.equilibrium.generation import offered_routes
+from pigou.solvers.equilibrium.find import find_equilibrium, pivoted
+from pigou.solvers.equilibrium.generation import MAX_GROWTHS, offered_routes, on_one_set
 from pigou.solvers.equilibrium.progress import show_gap, stage
 from pigou.solvers.optimum import by_ipopt
-from pigou.solvers.optimum.tolled import baseline
 from pigou.solvers.solution.solution import Solution
 
 log = logging.getLogger(__name__)
 
-Result = TypeVar("Result")
-
-MAX_ROUNDS = 100
 LOOSELY = 10
 """How many times the wanted route gap the residual may be while routes are still being found."""
 ROUGHLY = 3e-2
@@ -51,14 +45,14 @@ def prepare(instance: Instance, options: SolverOptions, *, for_ipopt: bool = Fal
         by_ipopt.require_size(instance, count or 0)
     problem = Problem.of(instance, pairs)
     if wanted_gap(instance) is None:
-        return _pivoted(problem, options)
+        return pivoted(problem, options.tolerance)
     today = Settled(instance.today_tolls, today=instance.as_today is not instance)
     built = [Settled(instance.today_tolls)] * today.today
     # Routes over a link that is removed must have the chance to join that those over others have.
     removed = [Settled(None, today=True)] * bool(
         (instance.closed & ~instance.as_today.closed).any()
     )
-    return _grown(problem, options, [today, *built, Settled(None), *removed], pivoted=False)
+    return _grown(problem, options, [today, *built, Settled(None), *removed], is_pivoted=False)
 
 
 def wanted_gap(instance: Instance) -> float | None:
@@ -99,21 +93,8 @@ def has_grown(before: Problem, after: Problem) -> bool:
     return wanted_gap(before.instance) is not None and after.routes is not before.routes
 
 
-def on_one_set(problem: Problem, answer: Callable[[Problem], tuple[Result, Problem]]) -> Result:
-    """Repeat work that may grow the route set, until all of it is done on the same one.
-
-    ``answer`` returns its result, and the problem that it ended with.
-    """
-    for _ in range(MAX_ROUNDS):
-        result, last = answer(problem)
-        if not has_grown(problem, last):
-            return result
-        problem = last
-    raise SolverError(_UNSETTLED)
-
-
 def _grown(
-    problem: Problem, options: SolverOptions, new: list[Settled], *, pivoted: bool = True
+    problem: Problem, options: SolverOptions, new: list[Settled], *, is_pivoted: bool = True
 ) -> Problem:
     """Take the tables in turn: solve loosely, and add the cheapest routes if the gap is too wide.
     A table is served once a close solve adds none, and until another table adds one."""
@@ -124,46 +105,34 @@ def _grown(
     gaps = [ROUGHLY if table.flows is None else 0.0 for table in tables]
     pricings = [Task(problem.today if own.today else problem, own.tolls).pricing for own in tables]
     first = problem.routes
-    for number, n in product(range(1, MAX_ROUNDS + 1), range(len(tables))):
-        if n in served:
-            continue
-        # Routes that beat the set by much are found as well from rough flows.
-        tolerance = float(np.clip(gaps[n], closely, ROUGHLY))
-        with stage(f"Generating routes, round {number}"):
-            if not (pivoted and problem.routes is first):
-                problem = _pivoted(problem, replace(options, tolerance=min(10 * tolerance, 1e-4)))
-            tolls, start, today = tables[n]
-            roads = problem.today if today else problem
-            found = find_equilibrium(roads, pricings[n], start, tolerance)
-            # A subsidy can make a loop pay. The search then takes such links as free.
-            costs = np.maximum(found.link_costs, 0)
-            larger, gap = offered_routes(problem, costs, found.loading.costs)
-            tables[n], gaps[n] = Settled(tolls, found.flows, today), gap.with_new_trips
-            show_gap(f"On {problem.route_count:,.0f} routes", gaps[n], wanted)
-        if gaps[n] > wanted and larger is not problem.routes:
-            problem, served = replace(problem, routes=larger), set()
-        elif tolerance == closely or found.error <= closely:
-            served.add(n)
-        else:
-            gaps[n] = 0.0
-        if len(served) == len(tables):
-            problem = replace(problem, settled=tuple(tables))
-            return problem if pivoted and problem.routes is first else _pivoted(problem, options)
-    raise SolverError(_UNSETTLED)
+    turns = product(range(1, MAX_GROWTHS + 1), range(len(tables)))
 
+    def until_one_adds(problem: Problem) -> tuple[Problem, Problem]:
+        for number, n in (turn for turn in turns if turn[1] not in served):
+            # Routes that beat the set by much are found as well from rough flows.
+            tolerance = float(np.clip(gaps[n], closely, ROUGHLY))
+            with stage(f"Generating routes, round {number}"):
+                if not (is_pivoted and problem.routes is first):
+                    problem = pivoted(problem, min(10 * tolerance, 1e-4))
+                tolls, start, today = tables[n]
+                roads = problem.today if today else problem
+                found = find_equilibrium(roads, pricings[n], start, tolerance)
+                # A subsidy can make a loop pay. The search then takes such links as free.
+                costs = np.maximum(found.link_costs, 0)
+                larger, gap = offered_routes(problem, costs, found.loading.costs)
+                tables[n], gaps[n] = Settled(tolls, found.flows, today), gap.with_new_trips
+                show_gap(f"On {problem.route_count:,.0f} routes", gaps[n], wanted)
+            if gaps[n] > wanted and larger is not problem.routes:
+                served.clear()
+                return problem, replace(problem, routes=larger)
+            if tolerance == closely or found.error <= closely:
+                served.add(n)
+            gaps[n] = gaps[n] if n in served else 0.0
+            if len(served) == len(tables):
+                return problem, problem
+        raise SolverError(f"routes were still wanted after {MAX_GROWTHS} rounds. Raise routes.gap.")
 
-_UNSETTLED = f"cheaper routes were still being found after {MAX_ROUNDS} rounds. Raise routes.gap."
-
-
-def _pivoted(problem: Problem, options: SolverOptions) -> Problem:
-    """With S₀ from today's equilibrium of the trip table as fixed demand."""
-    if not (problem.instance.pivot and problem.instance.demand.elastic):
-        return problem
-    with stage("Finding today's costs"):
-        today = baseline(problem.with_fixed_demand(), options, problem.pivot_flows)
-    return replace(
-        problem,
-        routes=today.problem.routes,
-        pivot_cost=today.pair_costs,
-        pivot_flows=today.class_flows,
+    problem = replace(on_one_set(problem, until_one_adds), settled=tuple(tables))
+    return (
+        problem if is_pivoted and problem.routes is first else pivoted(problem, options.tolerance)
     )

@@ -1,8 +1,8 @@
-"""Several schemes on one instance and one route set, beside the first-best tolls."""
+"""Several schemes on one instance, beside the first-best tolls."""
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pigou.formulation.errors import InputError, PigouError, SolverError
@@ -13,7 +13,6 @@ from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.equilibrium.progress import stage
 from pigou.solvers.optimum import methods
-from pigou.solvers.optimum.prepare import has_grown, on_one_set
 from pigou.solvers.optimum.solve import solve
 from pigou.solvers.solution import schemes, tables
 from pigou.solvers.solution.solution import Solution
@@ -25,11 +24,11 @@ Results = dict[str, Solution | PigouError]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SchemeComparison:
-    """What each scheme gains over the same baseline.
+    """What each scheme gains, on its own routes and over its own baseline.
 
     Attributes:
         results: Each scheme's solution by its name, or the error that it ended in.
-        first_best: The optimum with every link tolled, on the same routes.
+        first_best: The optimum with every link tolled.
     """
 
     results: Mapping[str, Solution | PigouError]
@@ -52,8 +51,8 @@ class SchemeComparison:
 
     @property
     def leader(self) -> str:
-        """The name of the scheme with the most welfare."""
-        return max(self.solved, key=lambda name: self.solved[name].welfare)
+        """The name of the scheme that gains most."""
+        return max(self.solved, key=lambda name: _gain(self.solved[name]))
 
     @property
     def reference(self) -> Solution:
@@ -157,20 +156,12 @@ class SchemeComparison:
 def compare_schemes(
     problem: Problem, given: Mapping[str, Scheme], method: str, options: SolverOptions
 ) -> SchemeComparison:
-    """Solve each scheme. Whatever was solved before the route set last grew is solved again."""
-    results: Results = {}
-
-    def answer(problem: Problem) -> tuple[Solution, Problem]:
-        for name, scheme in given.items():
-            known = results.get(name)
-            if known is None or (isinstance(known, Solution) and has_grown(known.problem, problem)):
-                found = results[name] = _solved(Task(problem, None, scheme), name, method, options)
-                if isinstance(found, Solution) and has_grown(problem, found.problem):
-                    problem = found.problem
-        best = _first_best(problem, results, options)
-        return best, best.problem
-
-    return SchemeComparison(results, on_one_set(problem, answer))
+    """Solve each scheme from the same start, as ``solve`` would. No rival changes its figures."""
+    results = {
+        name: _solved(Task(problem, None, scheme), name, method, options)
+        for name, scheme in given.items()
+    }
+    return SchemeComparison(results, _first_best(problem, results, options))
 
 
 def _solved(task: Task, name: str, method: str, options: SolverOptions) -> Solution | PigouError:
@@ -189,12 +180,14 @@ def _first_best(problem: Problem, results: Results, options: SolverOptions) -> S
     for name, error in results.items():
         if not solved and isinstance(error, PigouError):
             raise type(error)(f"{name}: {error}")
-    method = methods.native(problem.instance).name
-    best = solve(Task(problem), method, options)
-    leader = max(solved, key=lambda own: own.welfare)
-    same_routes = not has_grown(leader.problem, best.problem)
-    if same_routes and leader.welfare > best.welfare + tables.resolution(best):
+    options = replace(options, strict=False)
+    best, leader = solve(Task(problem), methods.AUTO, options), max(solved, key=_gain)
+    if _gain(leader) > _gain(best) + tables.resolution(best):
         with suppress(SolverError):
-            other = solve(Task(problem, start=leader.class_flows), method, options)
-            best = max(best, other, key=lambda own: own.welfare)
+            other = solve(Task(leader.problem, start=leader.class_flows), methods.AUTO, options)
+            best = max(best, other, key=_gain)
     return best
+
+
+def _gain(solution: Solution) -> float:
+    return solution.welfare_gain or 0.0

@@ -1,34 +1,34 @@
-"""Answering a task: run a method, have its answer judged, and restart if that is a saddle."""
+"""Answering a task, on a route set that grows until it serves the answer and its baseline."""
 
-import logging
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from pigou.formulation.arrays import Floats, relative_gap
-from pigou.formulation.errors import InputError, SolverError, UnsupportedError
+from pigou.formulation.errors import InputError, UnsupportedError
 from pigou.formulation.pricing.pricing import MarginalCost
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Goal, Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.certificate.certificate import TOLERANCE, Certificate
 from pigou.solvers.equilibrium.find import find_equilibrium
+from pigou.solvers.equilibrium.generation import on_one_set
 from pigou.solvers.equilibrium.progress import stage
-from pigou.solvers.equilibrium.warnings import likely_cause
-from pigou.solvers.optimum import escapes, levels, methods, starts
-from pigou.solvers.optimum.course import Course
-from pigou.solvers.optimum.help import AFTER, BEFORE
-from pigou.solvers.optimum.prepare import grown, grown_for, has_grown, on_one_set
-from pigou.solvers.optimum.second_best import FloorError
-from pigou.solvers.optimum.survey import equilibria, surveyed
+from pigou.solvers.optimum import by_ipopt, levels, methods
+from pigou.solvers.optimum.certified import certified
+from pigou.solvers.optimum.multistart import (
+    distinct,
+    equilibria,
+    from_random_starts,
+    with_other_starts,
+)
+from pigou.solvers.optimum.prepare import grown, grown_for, has_grown
+from pigou.solvers.optimum.restarts import better_start
 from pigou.solvers.optimum.tolled import TolledEquilibrium, baseline
-from pigou.solvers.solution.solution import NotConvergedError, Solution, judged
+from pigou.solvers.solution.solution import Solution, judged
 from pigou.solvers.solution.warnings import far_off
 
-log = logging.getLogger(__name__)
-
-MAX_ESCAPES = 20
 MAX_STARTS = 1_000
 DISTINCT = 1e-5
 """The relative distance in flows or tolls from which two optima count as different."""
@@ -42,15 +42,9 @@ def solve(
     A generated route set grows until it serves both, so the answer's problem may be a larger one.
     """
     nearest = partial(_from_one_start, method=method, options=options, untolled=untolled)
-    searched = task.charges and task.start is None
-    if searched and _is_helped(methods.choose(task, method), task, options):
-        return surveyed(levels.search(task, options, nearest), options)
-    return surveyed(nearest(task), options)
-
-
-def _is_helped(method: methods.Method, task: Task, options: SolverOptions) -> bool:
-    """Our own methods get no help but their own, so ``strict`` leaves them all of it."""
-    return not options.strict or method is methods.native(task.problem.instance)
+    if task.charges and task.start is None and not options.strict:
+        return with_other_starts(levels.search(task, options, nearest), options)
+    return with_other_starts(nearest(task), options)
 
 
 def _from_one_start(
@@ -81,45 +75,34 @@ def _on_these_routes(
         among_optimal.require_size(task.problem, task.among_optimal.objective.name)
         optimum = _on_these_routes(Task(task.problem, start=task.start), method, options, untolled)
         return among_optimal.chosen_tolls(task, optimum, options)
-    course = Course(task, methods.choose(task, method), options, method == methods.AUTO)
-    course.method.require_sound(task.problem.instance, task.goal)
-    helped = _is_helped(course.method, task, options)
-    if helped and task.start is None:
-        if task.charges:
-            untolled = untolled or baseline(task.problem, options)
-            course.task = replace(task, start=untolled.class_flows)
-        for before in BEFORE:
-            before(course)
-    return with_baseline(_certified(course, helped), options, untolled)
-
-
-def _certified(course: Course, helped: bool) -> Solution:
-    """Run the method until the judge accepts its answer and no escape from it is found."""
-    for _ in range(MAX_ESCAPES if helped else 1):
-        course.run(course.method, "solve")
-        for after in AFTER if helped else ():
-            after(course)
-        solution = course.solution()
-        if not course.method.exact:
-            return marked_inexact(solution, course.method.name)
-        if (found := escapes.escape(course.task, solution, course.options)) is None:
-            break
-        course.task = found.task
-        course.notes.append(f"{found.finding} The search went on from there.")
-    if found or solution.fell_short:
-        cause = found.finding if found else solution.verdict
-        cause += likely_cause(solution.problem, solution.class_flows)
-        cause += "" if helped else " Without --strict, other methods would help."
-        failed = solution.amended(unfinished=True)
-        raise NotConvergedError(f"{solution.method} did not converge. {cause}", failed)
-    return solution
+    chosen = methods.named(method, task.problem.instance)
+    chosen.require_sound(task.problem.instance, task.goal)
+    warm = task.start is None and not options.strict
+    if warm and task.charges:
+        untolled = untolled or baseline(task.problem, options)
+        task = replace(task, start=untolled.class_flows)
+    return with_baseline(certified(task, chosen, options, warm=warm), options, untolled)
 
 
 def solve_reference(task: Task, method: str, options: SolverOptions) -> Solution:
     """An answer for others to be measured against, which only an exact method can give."""
-    if not methods.choose(task, method).exact:
+    if not methods.named(method, task.problem.instance).exact:
         raise UnsupportedError(f"{method} finds no optimum, so nothing can be measured against it")
     return solve(task, method, options)
+
+
+def by_equation_15(task: Task, method: str, options: SolverOptions) -> Solution:
+    """The reference for trial and error. Unless a method is named, it is equation 15 by IPOPT
+    wherever that can serve, and it says so where it cannot."""
+    problem = task.problem
+    if method != methods.AUTO or task.charges or task.tolls is not None:
+        return solve_reference(task, method, options)
+    reason = by_ipopt.size_objection(problem.route_count, problem.terms)
+    if not (reason := reason or methods.named_formulation("eq15").objection(problem.instance)):
+        return solve(task, "eq15", options)
+    found = solve(task, method, options)
+    note = f"The reference is by {found.method}, and not by equation 15: {reason}."
+    return replace(found, notes=(*found.notes, note))
 
 
 def with_baseline(
@@ -147,7 +130,7 @@ def certify(task: Task, flows: Floats, tolls: Floats, tolerance: float) -> Solut
     if not solution.instance.choice.stochastic:
         solution = _against_solving(solution)
     searched = task.charges and solution.status == "optimal"
-    if searched and (found := escapes.escape(task, solution, SolverOptions())):
+    if searched and (found := better_start(task, solution, SolverOptions())):
         return solution.amended(objection=f"other tolls do better. {found.finding}")
     return solution
 
@@ -180,14 +163,6 @@ def _against_solving(solution: Solution) -> Solution:
     return solution
 
 
-def marked_inexact(solution: Solution, method: str) -> Solution:
-    """The answer of a program that is known to be wrong, labelled so whatever the judge found."""
-    return solution.amended(
-        objection=f"{method} is kept only to show how far off it is "
-        f"(residual {solution.residual:.1e})."
-    )
-
-
 def multistart(
     task: Task, method: str, options: SolverOptions, count: int, seed: int
 ) -> list[Solution]:
@@ -199,43 +174,26 @@ def multistart(
             raise InputError("the equilibrium under given tolls is unique, so one start is enough")
         found = equilibria(_from_one_start(task, method, options, None), options, count, seed)
         return sorted(found, key=lambda solution: -solution.welfare)
-    if method == methods.AUTO:
-        method = methods.native(task.problem.instance).name
-    return on_one_set(
-        task.problem,
-        lambda problem: _from_starts(replace(task, problem=problem), method, options, count, seed),
-    )
 
-
-def _from_starts(
-    task: Task, method: str, options: SolverOptions, count: int, seed: int
-) -> tuple[list[Solution], Problem]:
-    first = solve_reference(task, method, options)
-    if has_grown(task.problem, first.problem):
-        return [first], first.problem
-    found, generator, failures = [first], np.random.default_rng(seed), []
-    for number in range(2, count + 1):
-        log.info("Start %d of %d: %d distinct optima so far", number, count, len(found))
+    def answer(problem: Problem) -> tuple[list[Solution], Problem]:
+        first = solve_reference(replace(task, problem=problem), method, options)
+        if has_grown(problem, first.problem):
+            return [first], first.problem
         around = first.untolled if task.charges and first.untolled else first
-        start = starts.random_start(task, around.class_flows, generator)
-        try:
-            other = _from_one_start(start, method, options, first.untolled)
-        except (SolverError, FloorError) as error:
-            failures.append(f"Start {number} failed: {error}")
-            continue
-        if has_grown(task.problem, other.problem):
-            return found, other.problem
-        if all(_distance(other, known) > DISTINCT for known in found):
-            found.append(other)
-    found.sort(key=lambda solution: -task.score(solution.welfare, solution.revenue))
-    found[0] = surveyed(found[0], options)
-    return [
-        replace(solution, notes=(*solution.notes, *failures)) for solution in found
-    ], task.problem
+        again = partial(_on_these_routes, method=method, options=options, untolled=first.untolled)
+        others, failures = from_random_starts(
+            replace(task, problem=problem), around.class_flows, again, count - 1, seed
+        )
+        found = distinct([first, *others], _differ)
+        noted = [replace(own, notes=(*own.notes, *failures)) for own in found]
+        return noted, grown_for(problem, options, *found)
+
+    found = on_one_set(task.problem, answer)
+    best, *others = sorted(found, key=lambda own: -task.score(own.welfare, own.revenue))
+    return [with_other_starts(best, options), *others]
 
 
-def _distance(first: Solution, second: Solution) -> float:
-    """Class flows where they are unique, and total flows where they are not."""
-    if first.instance.mix_is_unique:
-        return relative_gap(first.class_flows, second.class_flows)
-    return relative_gap(first.flows, second.flows)
+def _differ(first: Solution, second: Solution) -> bool:
+    """By class flows where they are unique, and by total flows where they are not."""
+    name = "class_flows" if first.instance.mix_is_unique else "flows"
+    return relative_gap(getattr(first, name), getattr(second, name)) > DISTINCT

@@ -13,9 +13,10 @@ from pigou.formulation.models.registry import own_values_of_time
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
-from pigou.solvers.optimum.prepare import grown, grown_for, on_one_set
+from pigou.solvers.equilibrium.generation import on_one_set
+from pigou.solvers.optimum.multistart import with_other_starts
+from pigou.solvers.optimum.prepare import grown, grown_for, has_grown
 from pigou.solvers.optimum.solve import solve_reference
-from pigou.solvers.optimum.survey import surveyed
 from pigou.solvers.optimum.tolled import TolledEquilibrium
 from pigou.solvers.solution import tables
 from pigou.solvers.solution.solution import Solution
@@ -127,7 +128,7 @@ class Verification:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Where the model's limits bite on the optimum, and other equilibria under the tolls."""
-        survey = self.given.survey
+        survey = self.given.other_starts
         others = survey.warnings("under the given tolls") if survey else ()
         return tuple(dict.fromkeys([*self.optimum.warnings, *others]))
 
@@ -212,10 +213,13 @@ def verify(
         if given.is_baseline and optimum.baseline and instance.supply.separable:
             given = optimum.baseline  # So that the gain is 0, and not the solver's error.
         given = replace(given, untolled=optimum.untolled)
-        return Verification(given, optimum, tolerance), grown_for(optimum.problem, options, given)
+        larger = grown_for(optimum.problem, options, given)
+        return Verification(given, optimum, tolerance), larger if has_grown(
+            problem, larger
+        ) else problem
 
     # A search grows the routes first, so that its own answer is judged on the same set.
     found = on_one_set(
         task.problem if task.charges else grown(task.problem, options, tolls), answer
     )
-    return replace(found, given=surveyed(found.given, options))
+    return replace(found, given=with_other_starts(found.given, options))

@@ -21,7 +21,7 @@ from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import equilibrium_at
 from pigou.solvers.equilibrium.generation import RouteGap, route_gap
 from pigou.solvers.solution import route_table, schemes, sensitivity, study, tables
-from pigou.solvers.solution.survey import Survey
+from pigou.solvers.solution.other_starts import OtherStarts
 from pigou.solvers.solution.toll_choice import TollChoice
 from pigou.solvers.solution.verdict import verdict
 from pigou.solvers.solution.warnings import far_off, warnings_on
@@ -45,7 +45,7 @@ class Solution:
         notes: What happened on the way that a user may want to know.
         steps: Each run of a method on the way, and the error that it left.
         class_tolls: What a vehicle pays by class and link, if classes are charged differently.
-        survey: What other starts found under the same tolls, where links interact.
+        other_starts: What other starts found under the same tolls, where links interact.
         scan: What other levels give, where a search had one or two to choose.
         toll_choice: What the tolls were picked for, among all that give the optimal flows.
     """
@@ -65,7 +65,7 @@ class Solution:
     notes: tuple[str, ...] = ()
     steps: tuple[Step, ...] = ()
     class_tolls: Floats | None = None
-    survey: Survey | None = None
+    other_starts: OtherStarts | None = None
     scan: schemes.Scan | None = None
     toll_choice: TollChoice | None = None
 
@@ -182,6 +182,12 @@ class Solution:
         """The part of that gain which the change from today's roads makes under today's tolls."""
         return study.road_gain(self)
 
+    @cached_property
+    def variety_gain(self) -> float | None:
+        """The part of ``road_gain`` that deterministic choice does not find: what random choice
+        credits to having more routes, even if they are no quicker."""
+        return study.variety_gain(self)
+
     @property
     def toll_gain(self) -> float | None:
         """The rest, which the tolls make. Shares of the possible gain are shares of this."""
@@ -206,7 +212,7 @@ class Solution:
     def verdict(self) -> str:
         """The certificate in a plain sentence, and a warning if the route gap is wide."""
         chosen = f" {self.toll_choice.claim}" if self.toll_choice else ""
-        agreement = self.survey.agreement if self.survey else ""
+        agreement = self.other_starts.agreement if self.other_starts else ""
         return verdict(self) + chosen + agreement + far_off(self)
 
     @cached_property

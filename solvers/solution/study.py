@@ -1,5 +1,6 @@
 """What a study reports: where the gain comes from and goes, skims, and who uses a link."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,6 +8,11 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError
 from pigou.formulation.pricing.pricing import GivenTolls
+from pigou.formulation.problem import Problem
+from pigou.formulation.travellers.choice import Deterministic
+from pigou.solvers.certificate.certificate import TOLERANCE
+from pigou.solvers.equilibrium.find import kind_of, pivoted, under_todays_tolls
+from pigou.solvers.equilibrium.progress import stage
 from pigou.solvers.solution.tables import by_class, by_pair
 
 if TYPE_CHECKING:
@@ -23,6 +29,17 @@ def road_gain(solution: "Solution") -> float:
         return solution.welfare - before.welfare
     built = solution.equilibrium().under(today, before.certificate.tolerance / 10)
     return built.within(before.certificate.tolerance).welfare - before.welfare
+
+
+def variety_gain(solution: "Solution") -> float | None:
+    """The roads' gain, less what it would be if everyone took a cheapest route."""
+    instance = solution.instance
+    if instance.as_today is instance or not kind_of(instance).is_smooth or not solution.baseline:
+        return None
+    with stage("Appraising the roads under deterministic choice"):
+        sure = pivoted(Problem.of(replace(instance, choice=Deterministic())), TOLERANCE)
+        built, before = (under_todays_tolls(own, None, TOLERANCE) for own in (sure, sure.today))
+    return solution.road_gain - (built.welfare - before.welfare)
 
 
 def origins(solution: "Solution") -> Any:

@@ -51,12 +51,13 @@ def summary(solution: "Solution") -> dict[str, Any]:
     pairs, untolled = solution.problem.pairs, solution.untolled
     totals = ("trips", "revenue", "total_time", "vehicle_distance", "external_cost", "welfare")
     checks = ("residual", "curvature", "ceiling", "route_gap", "outside_share")
+    roads = ("road_gain", "variety_gain") if solution.instance.today else ()
     return {
         "status": solution.status,
         "method": solution.method,
         "verdict": solution.verdict,
         **{name: number(getattr(solution, name)) for name in (*totals, "welfare_gain", *checks)},
-        **({"road_gain": number(solution.road_gain)} if solution.instance.today else {}),
+        **{name: number(getattr(solution, name)) for name in roads},
         "projected_gradient": number(solution.certificate.projected_gradient),
         **schemes.summary(solution),
         "proven": solution.certificate.proven_global,
@@ -65,7 +66,7 @@ def summary(solution: "Solution") -> dict[str, Any]:
             solution.instance.baseline.key(name): number(getattr(untolled, name, None))
             for name in (*totals, "route_gap")
         },
-        **({"survey": solution.survey.summary()} if solution.survey else {}),
+        **({"survey": solution.other_starts.summary()} if solution.other_starts else {}),
         **({"toll_choice": solution.toll_choice.summary()} if solution.toll_choice else {}),
         "routes": solution.problem.route_count,
         "trips_within_zones": float(pairs.within_zones),

@@ -41,7 +41,7 @@ def far_off(solution: "Solution") -> str:
 
 def _remedy(solution: "Solution") -> str:
     if not isinstance(rule := solution.instance.route_rule, Generated):
-        return 'Set routes.kind = "generated" and routes.gap = 1e-4.'
+        return 'Set routes.kind = "generated".'
     return "Set routes.gap = 1e-4." if rule.gap > FAR_OFF else "It was generated for other tolls."
 
 
@@ -83,8 +83,8 @@ def _on_idle_charges(solution: "Solution") -> Iterator[str]:
 def _on_other_equilibria(solution: "Solution") -> Iterator[str]:
     for own in filter(None, (solution, solution.untolled)):
         tolls = "under today's tolls" if own is solution.untolled else "under these tolls"
-        if own.survey:
-            yield from own.survey.warnings(tolls if own.payments.any() else "without tolls")
+        if own.other_starts:
+            yield from own.other_starts.warnings(tolls if own.payments.any() else "without tolls")
 
 
 def _against_today(solution: "Solution") -> Iterator[str]:
@@ -100,12 +100,6 @@ def _against_today(solution: "Solution") -> Iterator[str]:
             f"Today's toll on {some(map(network.describe, np.flatnonzero(dropped)), 4)} is not "
             "charged here. Tolls replace today's: to keep one, put it in the table or the scheme."
         )
-    unused = (instance.as_today.closed & ~instance.closed).any(axis=0) & (solution.flows == 0)
-    if unused.any() and not isinstance(instance.route_rule, Generated):
-        yield (
-            f"The new {some(map(network.describe, np.flatnonzero(unused)), 4)} carries nothing, "
-            'and may be on no route of the set. Set routes.kind = "generated".'
-        )
 
 
 def warnings_on(solution: "Solution") -> Iterator[str]:
@@ -120,6 +114,8 @@ def warnings_on(solution: "Solution") -> Iterator[str]:
     yield from _on_idle_charges(solution)
     if solution.outside_share is None:
         yield "Some links have a negative cost, so cheaper routes were not looked for."
+    elif gap := far_off(solution):
+        yield gap.strip()
     elif solution.outside_share > MANY_OUTSIDE and not isinstance(rule, Generated):
         yield (
             f"{solution.outside_share:.0%} of trips have a cheaper route outside the route set, so "

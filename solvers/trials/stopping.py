@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from pigou import moved
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, require_positive
 from pigou.solvers.trials.history import History
@@ -20,8 +19,6 @@ AVERAGED = 10
 """Once so many noisy trials are averaged, one more takes under 5% off the error."""
 MAX_NOISE = 0.3
 """Counts that vary by more than this are taken for tolls that still swing, and not for noise."""
-
-__getattr__ = moved.renamed(__name__, Progress="Convergence")
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,5 @@ from importlib.metadata import version
 
 import lazy_loader
 
-from pigou import moved
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __version__ = version("pigou")
-moved.install()

@@ -61,7 +61,8 @@ def solve(
 
     Args:
         instance: An instance, its file or folder, a bundled name, or a prepared problem.
-        method: A formulation's name, ``"newton"``, ``"projection"``, or ``"auto"``.
+        method: A formulation's name, ``"newton"``, ``"projection"``, or ``"auto"`` for
+            whichever of those two suits the choice model.
         tolls: ``"marginal"`` for the optimum. Otherwise ``"none"``, a file, a data frame, a
             mapping from link ids, or one number a link.
         tollable: The links that may be tolled: their ids, a file, a data frame or a ``Tollable``.
@@ -96,7 +97,7 @@ def multistart(
     scheme: Any = None,
     tolls: Any = "marginal",
 ) -> list[Solution]:
-    """The distinct optima found from seeded starts, best first. ``auto`` skips IPOPT here.
+    """The distinct optima found from seeded starts, best first.
 
     Where links interact, ``tolls`` asks for the distinct equilibria under those instead.
     """
@@ -209,7 +210,7 @@ def compare_schemes(
     ipopt: str | None = None,
     strict: bool = False,
 ) -> SchemeComparison:
-    """Solve several schemes on one route set, and measure each against the first-best tolls.
+    """Solve each of several schemes as ``solve`` would, and measure it against the first best.
 
     Args:
         schemes: Each as for ``solve``, in a list or by name. One that cannot be solved keeps its
@@ -220,7 +221,7 @@ def compare_schemes(
     source = instance if isinstance(instance, Problem) else as_instance(instance)
     named = as_schemes(schemes, as_instance(source))
     if method != "auto":
-        known_methods.named(method)
+        known_methods.named(method, as_instance(source))
     problem = as_problem(source, options, method)
     result = scheme_comparison.compare_schemes(problem, named, method, options)
     warn(result.warnings)

@@ -62,8 +62,7 @@ def as_task(
         raise InputError("give either tolls or a scheme, not both. A scheme can fix a level.")
     tollable = as_chargeable(instance, tollable, scheme)
     goal = Goal.of(tolls, tollable)
-    if method != "auto":
-        methods.named(method).require_sound(instance, goal)
+    methods.named(method, instance).require_sound(instance, goal)
     problem = as_problem(given if isinstance(given, Problem) else instance, options, method)
     if isinstance(start, Solution):
         return Task(problem, tolls, tollable, start.class_flows, start.payments)

@@ -9,8 +9,9 @@ from pigou.formulation.errors import InputError
 from pigou.formulation.models.registry import Model
 from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
+from pigou.solvers.equilibrium.generation import on_one_set
 from pigou.solvers.optimum import by_ipopt, methods, starts
-from pigou.solvers.optimum.prepare import has_grown, on_one_set
+from pigou.solvers.optimum.prepare import has_grown
 from pigou.solvers.optimum.solve import with_baseline
 from pigou.solvers.solution.solution import Solution
 
@@ -34,14 +35,13 @@ def build_model(
     Under deterministic choice its routes are those that the unchanged model needs, and
     ``solve_model`` adds any that a change calls for.
     """
-    options, chosen = SolverOptions(), methods.named_formulation(formulation)
+    options, chosen = SolverOptions(), methods.ByIpopt(methods.named_formulation(formulation))
     task = as_task(instance, options, formulation, tolls, tollable, start, scheme)
     if task.problem.instance.generates_routes:
-        task = replace(task, problem=methods.named(formulation).attempt(task, options).problem)
-    elif task.start is None and task.problem.instance.choice.stochastic:
-        best = starts.best_start(task) if chosen.exact and not task.charges else None
-        task = (best or starts.rough_start(task)).task
-    return by_ipopt.build(chosen, task)
+        task = replace(task, problem=chosen.attempt(task, options).problem)
+    elif task.start is None:
+        task, _ = starts.warm_start(task, chosen)
+    return by_ipopt.build(chosen.formulation, task)
 
 
 def solve_model(
@@ -87,7 +87,7 @@ def solve_edited(
         model = build_model(problem, formulation, tolls=tolls, tollable=tollable, scheme=scheme)
         edit(model)
         solution, needed = _solved(model, options)
-        return (model, solution), needed
+        return (model, solution), needed if has_grown(problem, needed) else problem
 
     task = as_task(instance, options, formulation, tolls, tollable, scheme=scheme)
     model, solution = on_one_set(task.problem, answer)

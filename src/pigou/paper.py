@@ -13,7 +13,7 @@ from pigou.formulation.problem import Problem
 from pigou.instances import load_instance
 from pigou.running import PAPERS_PHI, fixed_demand_flows
 from pigou.solvers.attempt import SolverOptions
-from pigou.solvers.optimum.solve import solve_reference
+from pigou.solvers.optimum.solve import by_equation_15
 from pigou.solvers.trials.result import Run, percent
 from pigou.solvers.trials.rules import Half, SuccessiveAverages
 from pigou.solvers.trials.simulation import Experiment, gaps, require_counts
@@ -160,7 +160,7 @@ def repeat_paper(
     built = isinstance(instance, Instance | Problem)
     source = instance if built else load_instance(str(instance), paper=True)
     require_counts(as_instance(source))
-    reference = solve_reference(as_task(source, settings, method), method, settings)
+    reference = by_equation_15(as_task(source, settings, method), method, settings)
     full, half = (fixed_demand_flows(reference.problem, share, settings) for share in (1.0, 0.5))
     from_half = experiment.simulate(reference, SuccessiveAverages(), start=half)
     paths = (

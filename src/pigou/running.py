@@ -11,7 +11,7 @@ from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.optimum.prepare import prepare
-from pigou.solvers.optimum.solve import solve_reference
+from pigou.solvers.optimum.solve import by_equation_15
 from pigou.solvers.optimum.tolled import TolledEquilibrium
 from pigou.solvers.solution.solution import Solution
 from pigou.solvers.trials.limits import Limits
@@ -71,7 +71,8 @@ def run(
         noise, drift, lag, totals_only, uncounted, value_error: The faults of a real road.
         coin, cap, max_change: The operator's limits on tolls, in money.
         seeds: How many seeds to repeat each rule under, from 0, or the seeds themselves.
-        method, ipopt: How the optimum is found, as for ``solve``.
+        method, ipopt: How the optimum is found, as for ``solve``. But ``auto`` is equation 15 by
+            IPOPT wherever the routes fit.
         tollable, scheme: What may be charged, as for ``solve``. The rules are then measured
             against its best levels.
     """
@@ -108,7 +109,7 @@ def run(
         return prepare(rule.as_prior(wrong, truth), settings)
 
     def optimum(problem: Problem) -> Solution:
-        return solve_reference(replace(task, problem=problem), method, settings)
+        return by_equation_15(replace(task, problem=problem), method, settings)
 
     def simulate(reference: Solution, witness: Witness) -> tuple[Path, ...]:
         first = None if start is None else fixed_demand_flows(reference.problem, start, settings)

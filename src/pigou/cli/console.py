@@ -39,11 +39,14 @@ def _spelled_out(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("pigou", _spelled_out)
 _out = Console(markup=False, emoji=False, highlight=False)
 _err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+_unsaid: list[str] = []
+"""Warnings wait for the next line of progress, in case the result says the same first."""
 
 
 def show(text: str = "", style: str | None = None) -> None:
     """Print a line of the result."""
     _progress.clear()
+    _unsaid[:] = [warning for warning in _unsaid if warning not in text]
     _out.print(text, style=style, soft_wrap=True)
 
 
@@ -64,7 +67,13 @@ def show_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]], left
 
 def say(text: str, style: str | None = None) -> None:
     """Print a line that is not part of the result."""
+    _say_warnings()
     _err.print(text, style=style, soft_wrap=True)
+
+
+def _say_warnings() -> None:
+    while _unsaid:
+        _err.print(f"Warning: {_unsaid.pop(0)}", style="yellow", soft_wrap=True)
 
 
 class _Progress(logging.Handler):
@@ -78,6 +87,7 @@ class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         from rich.text import Text
 
+        _say_warnings()
         if record.levelno >= logging.WARNING:
             say(f"Warning: {record.getMessage()}", style="yellow")
         elif _err.is_terminal:
@@ -108,7 +118,7 @@ def reporting() -> Iterator[None]:
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            say(f"Warning: {message}", style="yellow")
+            _unsaid.append(str(message))
 
     logger = logging.getLogger("pigou")
     level, propagate = logger.level, logger.propagate
@@ -122,6 +132,7 @@ def reporting() -> Iterator[None]:
             yield
     finally:
         _progress.clear()
+        _say_warnings()
         logger.removeHandler(_progress)
         logger.setLevel(level)
         logger.propagate = propagate

@@ -60,12 +60,12 @@ def show_totals(columns: dict[str, "Solution | None"]) -> None:
         **({priced("External cost"): "external_cost"} if instance.external_cost.any() else {}),
         priced("Welfare"): "welfare",
         priced("Welfare gain"): "welfare_gain",
-        **(
-            {"  from the roads": "road_gain", "  from the tolls": "toll_gain"}
-            if other_roads
-            else {}
-        ),
     }
+    if other_roads:
+        rows["  from the roads"] = "road_gain"
+        if any(own.variety_gain is not None for own in present.values()):
+            rows["    of that, only variety"] = "variety_gain"
+        rows["  from the tolls"] = "toll_gain"
     show_table(
         ["", *present],
         (
@@ -87,10 +87,7 @@ def show_certificate(solution: "Solution") -> None:
     known = ", ".join(f"{name} {text}" for name, text in numbers.items() if text != "–")
     show(f"By {solution.method} in {solution.work.seconds:.2f} s: {known}.")
     if len(solution.steps) > 1:
-        steps = (
-            f"{step.method} " + ("failed" if step.error is None else f"to {step.error:.0e}")
-            for step in solution.steps
-        )
+        steps = (f"{step.method} to {step.error:.0e}" for step in solution.steps)
         show(f"Steps: {', then '.join(steps)}.")
     for note in solution.notes:
         show(note)

@@ -6,7 +6,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Survey:
+class OtherStarts:
     """A search for other equilibria under the same tolls. It can show that there are several, and
     never that there is only one.
 

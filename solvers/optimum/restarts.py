@@ -29,23 +29,23 @@ or of a typical tollable link's if that is greater."""
 
 
 @dataclass(frozen=True)
-class Escape:
+class Restart:
     """The task with a better start, and what was wrong."""
 
     task: Task
     finding: str
 
 
-def escape(task: Task, solution: Solution, options: SolverOptions) -> Escape | None:
+def better_start(task: Task, solution: Solution, options: SolverOptions) -> Restart | None:
     """A better start than a solution that is a saddle or on a plateau."""
     if solution.certificate.escape is not None:
         return _off_saddle(task, solution)
     if task.charges and solution.status != "not_converged":
-        return _Around(task, solution, options).escape()
+        return _Around(task, solution, options).restart()
     return None
 
 
-def _off_saddle(task: Task, saddle: Solution) -> Escape:
+def _off_saddle(task: Task, saddle: Solution) -> Restart:
     """Step along the eigenvector. Newton, which only climbs, then takes it out of sliding range."""
     pricing, direction = MarginalCost(saddle.instance), saddle.certificate.escape
     newton, prices = Newton(loader_for(saddle.problem), pricing), pricing.prices(saddle.class_flows)
@@ -54,14 +54,14 @@ def _off_saddle(task: Task, saddle: Solution) -> Escape:
     with np.errstate(all="ignore"):
         tried = (newton.at(prices + length * direction) for length in (*lengths, *-lengths))
         best = max(tried, key=lambda point: np.nan_to_num(point.potential, nan=-np.inf))
-    return Escape(
+    return Restart(
         replace(task, start=newton.solve_from(best.prices, 1e-4)[0]),
         f"There was a saddle, with a curvature of {saddle.curvature:.3g}.",
     )
 
 
 class _Around:
-    """The neighbourhood of some levels. An escape counts only if it scores better."""
+    """The neighbourhood of some levels. A restart counts only if it scores better."""
 
     def __init__(self, task: Task, solution: Solution, options: SolverOptions) -> None:
         assert task.charges is not None
@@ -70,7 +70,7 @@ class _Around:
         self.here = equilibrium_at(solution.problem, self.charges, solution.class_flows)
         self.scales = Scales(self.here, self.charges)
 
-    def escape(self) -> Escape | None:
+    def restart(self) -> Restart | None:
         if found := self._off_plateau():
             return found
         if self.here.has_kinks:
@@ -84,7 +84,7 @@ class _Around:
     def _stepped(self, step: Floats) -> Charges:
         return self.charges.at(self.charges.levels + step)
 
-    def _best(self, steps: Iterable[Floats], finding: str) -> Escape | None:
+    def _best(self, steps: Iterable[Floats], finding: str) -> Restart | None:
         here, best = self.here, None
         to_beat = self.task.score(here.welfare, here.revenue) + resolution(self.solution)
         for charges in map(self._stepped, steps):
@@ -95,9 +95,9 @@ class _Around:
                         best, to_beat = there, score
         if best is None:
             return None
-        return Escape(replace(self.task, start=best.flows, start_tolls=best.tolls), finding)
+        return Restart(replace(self.task, start=best.flows, start_tolls=best.tolls), finding)
 
-    def _off_plateau(self) -> Escape | None:
+    def _off_plateau(self) -> Restart | None:
         """Where a toll has emptied its link, or is too low to move anybody, there is no gradient.
         Try each such toll at the edges of its plateau."""
         for level in self._inert():
@@ -152,12 +152,12 @@ class _Around:
                 near, far = (middle, far) if moved(middle) < part * most else (near, middle)
             yield far * unit
 
-    def _off_kink(self) -> Escape | None:
+    def _off_kink(self) -> Restart | None:
         """Gradients also cancel in a crease, and where classes tie. Try each level both ways."""
         steps = (s * self._unit(level) for level in self.charges.free for s in (0.01, -0.01))
         return self._best(steps, "The levels were at a kink that is no peak.")
 
-    def _off_ridge(self) -> Escape | None:
+    def _off_ridge(self) -> Restart | None:
         """Try the direction in which the objective bends upward most, by differences of its
         gradient."""
         charges, scales = self.charges, self.scales
