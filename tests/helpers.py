@@ -34,3 +34,7 @@ def pigou_command(*arguments, cwd, env=None, timeout=300):
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def paper_town(**keys):
+    return pigou.load_instance("town", keys, paper=True)

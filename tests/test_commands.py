@@ -25,8 +25,8 @@ def run(tmp_path, monkeypatch, capsys):
 def test_a_result_is_a_toll_table_that_passes(tmp_path):
     solved = pigou_command("solve", "town", "--out", "best", cwd=tmp_path)
     assert solved.returncode == 0
-    assert "By eq15" in solved.stdout
-    assert "cheaper route outside" in solved.stderr
+    assert "By newton" in solved.stdout
+    assert "Warning" not in solved.stderr
     verified = pigou_command("verify", "town", "best/links.csv", "--json", cwd=tmp_path)
     summary = json.loads(verified.stdout)
     assert (verified.returncode, summary["passed"]) == (0, True)
@@ -55,7 +55,7 @@ def test_tolls_on_chosen_links(run, tmp_path):
     (tmp_path / "chosen.csv").write_text("link,upper\n3,2\n")
     status, out, _ = run("solve braess --tollable chosen.csv --out out")
     assert status == 0
-    assert "By mpec" in out
+    assert "By newton" in out
     assert pd.read_csv("out/links.csv")["toll"].tolist() == pytest.approx([0, 0, 2, 0, 0])
     assert run("verify braess out/links.csv --tollable chosen.csv")[0] == 0
     assert run("verify braess out/links.csv")[0] == 1
@@ -75,7 +75,9 @@ def test_the_printed_equation_is_labelled_even_where_it_happens_to_be_right(run)
 
 
 def test_a_solve_that_does_not_converge_says_so_and_exits_with_1(run, tmp_path):
-    status, _, err = run("solve town --method newton --residual 1e-30 --out out")
+    status, _, err = run(
+        "solve town-generated --set routes.kind=efficient --residual 1e-30 --out out"
+    )
     assert status == 1
     assert "newton did not converge" in err
     assert json.loads((tmp_path / "out/summary.json").read_text())["status"] == "not_converged"

@@ -46,6 +46,8 @@ class SolveLog:
 def certified(task: Task, method: Method, options: SolverOptions, *, warm: bool) -> Solution:
     """An answer that the judge accepts and no restart improves. ``warm`` asks for a start."""
     log, strict = SolveLog(method, options), options.strict
+    if options.ipopt or options.ipopt_options:
+        log.notes += method.notes_on_ipopt(options)
     if warm:
         task, log.steps = warm_start(task, method)
     for _ in range(1 if strict else MAX_RESTARTS):

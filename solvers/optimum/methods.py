@@ -53,6 +53,10 @@ class Method(ABC):
         made = self._attempt(task, options)
         return replace(made, work=replace(made.work, seconds=time.perf_counter() - began))
 
+    def notes_on_ipopt(self, options: SolverOptions) -> list[str]:
+        """What to tell someone who has named IPOPT's backend or options."""
+        return []
+
     def require_sound(self, instance: Instance, goal: Goal) -> None:
         """Refuse a question that it cannot answer, and name the methods that can."""
         if reason := self.objection(instance, goal):
@@ -103,6 +107,14 @@ class Native(Method):
         except TooLargeError as error:
             return str(error)
         return None
+
+    def notes_on_ipopt(self, options: SolverOptions) -> list[str]:
+        from pigou.solvers.ipopt import BACKENDS
+
+        if options.ipopt and options.ipopt not in BACKENDS:
+            hint = suggest(options.ipopt, BACKENDS)
+            raise InputError(f"unknown IPOPT backend {options.ipopt!r}. {hint}")
+        return [f"IPOPT did not run, since the method is {self.name}. Name one such as eq15."]
 
     def _attempt(self, task: Task, options: SolverOptions) -> Attempt:
         if task.charges:

@@ -11,6 +11,7 @@ from pigou.formulation.instance import Instance
 from pigou.solvers.calibration.prospects import Interval
 from pigou.solvers.solution import tables
 from pigou.solvers.solution.solution import Solution
+from pigou.solvers.solution.warnings import far_off
 from pigou.solvers.trials.simulation import Experiment, Path, gaps
 
 COLUMNS = ("rule", "trial", "change", "toll_gap", "flow_gap", "welfare_gap", "seed", "estimate")
@@ -63,7 +64,7 @@ class Run:
             endings.append(f"{row['rule']} {ending.format(trials=row['trials'], off=off)}")
         medians = f" (medians of {len(self.seeds)} seeds)" if len(self.seeds) > 1 else ""
         best = "the best that may be charged" if self.reference.tollable else "the optimum"
-        doubts = self._against_ceiling()
+        doubts = self._against_ceiling() + far_off(self.reference)
         return f"Against {best}, {'; '.join(endings)}{medians}.{doubts}"
 
     def _against_ceiling(self) -> str:

@@ -12,6 +12,10 @@ from pigou.testing import assert_matches, assert_optimal
 HERE = Path(__file__).parent
 
 
+def as_in_the_paper(name):
+    return pigou.load_instance(name, paper=True)
+
+
 def deterministic(name):
     return pigou.load_instance(name, {"choice.model": "deterministic"})
 
@@ -19,14 +23,14 @@ def deterministic(name):
 @pytest.mark.parametrize("name", pigou.bundled_names())
 @pytest.mark.parametrize("method", ["eq15", "welfare", "newton"])
 def test_bundled_instances(name, method):
-    solution = pigou.solve(name, method=method)
+    solution = pigou.solve(as_in_the_paper(name), method=method)
     assert_optimal(solution)
     assert_matches(solution, HERE / f"{name}.csv")
 
 
 @pytest.mark.parametrize("name", ["braess", "nine-node", "town", "town-generated"])
 def test_the_oracle_gives_the_stored_answer(name):
-    solution = pigou.solve(name, method="newton")
+    solution = pigou.solve(as_in_the_paper(name), method="newton")
     instance = solution.instance
     if instance.route_rule.name == "generated":
         found = [[*map(int, links.split())] for links in solution.routes()["links"]]

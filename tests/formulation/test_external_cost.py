@@ -19,7 +19,7 @@ def polluting(instance):
 
 @pytest.mark.parametrize("choice", [pigou.Logit(), pigou.Deterministic()], ids=lambda c: c.name)
 def test_the_optimum_is_that_of_drivers_who_bear_the_cost_themselves(choice):
-    plain = replace(pigou.random_instance(2, nodes=5), choice=choice)
+    plain = replace(pigou.random_instance(2, nodes=5), choice=choice, pivot=False)
     plain = replace(plain, classes=[replace(plain.classes[0], pce=2.0), plain.classes[1]])
     instance = polluting(plain)
     harm = instance.network.external

@@ -89,7 +89,8 @@ def test_a_lane_that_no_efficient_route_has_still_carries_traffic():
     assert found.flows[1] > 50
     assert found.welfare_gain > 400
     on_efficient = pigou.solve(replace(instance, routes=pigou.Efficient()), tolls="none")
-    assert any("carries nothing" in text for text in on_efficient.warnings)
+    assert on_efficient.flows[1] == 0
+    assert any("The route gap is" in text for text in on_efficient.warnings)
 
 
 def test_links_without_ids_are_matched_by_their_ends():
@@ -117,7 +118,8 @@ def test_trials_start_from_todays_tolls():
     town = pigou.load_instance("town")
     network = town.network
     today = pigou.Today({5: 2.0}, only(network, network.link_ids != 9))
-    run = pigou.run(replace(town, today=today), "anderson,guided", method="newton", max_change=0.5)
+    study = replace(town, today=today, choice=pigou.Logit(1.0))
+    run = pigou.run(study, "anderson,guided", method="newton", max_change=0.5)
     for path in run.paths:
         assert path.rows[-1]["welfare_gap"] < 1e-3
     first = pigou.run(run.reference.problem, "msa", method="newton", max_change=0.1, max_trials=1)
@@ -135,7 +137,8 @@ def test_tolls_get_no_credit_or_blame_for_a_change_in_the_roads(built):
     whole = pigou.Network([1, 1, 1], [2, 2, 2], pigou.BPR([10, 12, 11], [40, 60, 50]), [*"abc"])
     old, new = (only(whole, [1, 1, 0]), whole)[:: 1 if built else -1]
     classes, trips = [pigou.UserClass("all", 0.3)], pigou.Trips([1], [2], [200])
-    instance = pigou.Instance(new, classes, trips, today=pigou.Today({"a": 0.5}, old))
+    today = pigou.Today({"a": 0.5}, old)
+    instance = pigou.Instance(new, classes, trips, choice=pigou.Logit(1.0), today=today)
     check = pigou.verify(instance, {"a": 0.5}, method="newton")
     best, roads = check.optimum, check.given.welfare_gain
     assert (roads > 0) == built

@@ -28,7 +28,8 @@ FILES = {
     "study.toml": """currency = "€"
 network = { links = "links.csv", nodes = "nodes.csv", external_cost = 0.02 }
 today = { links = "today.csv", tolls = "today.csv" }
-demand = { trips = "trips.csv" }
+demand = { trips = "trips.csv", beta = 0.03 }
+choice = { theta = 1 }
 classes = [
   { name = "car", share = 0.9, value_of_time = 0.2 },
   { name = "truck", share = 0.1, value_of_time = 0.5, pce = 2, banned = "banned.csv" },

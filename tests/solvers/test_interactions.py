@@ -28,7 +28,8 @@ REFERENCE = {
 def one_start(monkeypatch):
     """Every network counts as too large for random starts."""
     monkeypatch.setattr("pigou.solvers.optimum.starts.FEW_PAIRS", 0)
-    monkeypatch.setattr("pigou.solvers.optimum.survey.MOST_LINKS", 0)
+    monkeypatch.setattr("pigou.solvers.optimum.multistart.FEW_PAIRS", 0)
+    monkeypatch.setattr("pigou.solvers.optimum.multistart.MOST_LINKS", 0)
 
 
 def changed(instance, **keys):

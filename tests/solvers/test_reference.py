@@ -61,8 +61,9 @@ def test_links(shared, case, name, method):
 
 
 def test_the_certificate_of_sioux_falls(sioux_falls):
-    with pytest.warns(pigou.PigouWarning, match="27% of trips have a cheaper route outside"):
+    with pytest.warns(pigou.PigouWarning, match="The route gap is 11.6%"):
         solution = pigou.solve(sioux_falls, method="newton")
+    assert solution.outside_share == pytest.approx(0.27, abs=0.005)
     assert solution.problem.route_count == 1994
     assert solution.curvature == pytest.approx(0.975, abs=5e-4)
     assert solution.certificate.proven_global

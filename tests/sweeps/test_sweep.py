@@ -1,7 +1,6 @@
 import json
 import multiprocessing
 import os
-import pickle
 import shutil
 import signal
 import subprocess
@@ -18,7 +17,6 @@ from helpers import pigou_command
 import pigou
 from pigou.instances.file.load import BUNDLED
 from pigou.outputs.provenance import fingerprint
-from pigou.sweeps.runner import Case
 
 QUICK = {"method": "newton", "workers": 1}
 
@@ -82,7 +80,7 @@ def test_every_part_of_an_instance_counts_in_its_hash():
     times, capacities = network.free_flow_time, network.capacity
     variants = [
         town,
-        replace(town, pivot=True),
+        replace(town, pivot=False),
         replace(town, choice=pigou.PathSizeLogit()),
         replace(town, routes=pigou.Shortest(2)),
         replace(town, classes=[replace(own, pce=2) for own in town.classes]),
@@ -211,7 +209,3 @@ def test_ctrl_c_ends_a_sweep_and_its_processes_in_silence(tmp_path, eventually):
 def test_a_daemon_such_as_a_dask_worker_can_start_processes(monkeypatch):
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
     assert pigou.sweep("two-link", **QUICK).table()["status"].tolist() == ["optimal"]
-
-
-def test_a_case_pickled_under_its_old_module_opens():
-    assert pickle.loads(b"cpigou.sweeps.progress\nCase\n.") is Case

@@ -12,7 +12,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 from rich import box
 from rich.console import Console
@@ -39,14 +39,17 @@ def _spelled_out(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("pigou", _spelled_out)
 _out = Console(markup=False, emoji=False, highlight=False)
 _err = Console(markup=False, emoji=False, highlight=False, stderr=True)
-_unsaid: list[str] = []
-"""Warnings wait for the next line of progress, in case the result says the same first."""
+_warnings: dict[str, Literal["waiting", "said", "shown"]] = {}
+"""Each is printed once. It waits for the next line of progress, in case the result shows it."""
 
 
 def show(text: str = "", style: str | None = None) -> None:
     """Print a line of the result."""
     _progress.clear()
-    _unsaid[:] = [warning for warning in _unsaid if warning not in text]
+    for warning in _warnings:
+        if warning in text:
+            text = text.replace(f" {warning}", "") if _warnings[warning] == "shown" else text
+            _warnings[warning] = "shown"
     _out.print(text, style=style, soft_wrap=True)
 
 
@@ -72,8 +75,9 @@ def say(text: str, style: str | None = None) -> None:
 
 
 def _say_warnings() -> None:
-    while _unsaid:
-        _err.print(f"Warning: {_unsaid.pop(0)}", style="yellow", soft_wrap=True)
+    for warning in [text for text, state in _warnings.items() if state == "waiting"]:
+        _err.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
+        _warnings[warning] = "said"
 
 
 class _Progress(logging.Handler):
@@ -113,12 +117,10 @@ def reporting() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="pigou")
-    seen: set[str] = set()
+    _warnings.clear()
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
-            _unsaid.append(str(message))
+        _warnings.setdefault(str(message), "waiting")
 
     logger = logging.getLogger("pigou")
     level, propagate = logger.level, logger.propagate

@@ -79,7 +79,7 @@ def test_a_ban_on_everyone_is_the_network_without_the_link(choice):
 @pytest.mark.parametrize("choice", [pigou.Logit(), pigou.Deterministic()], ids=lambda c: c.name)
 @pytest.mark.parametrize(
     "routes",
-    [pigou.Efficient(), pigou.Efficient(True), pigou.Shortest(1), pigou.Generated()],
+    [pigou.Efficient(), pigou.Shortest(1), pigou.Generated()],
     ids=repr,
 )
 def test_a_banned_class_finds_its_own_way(routes, choice):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import in_paper_form
 
 import pigou
 from pigou.formulation.problem import Problem
@@ -120,7 +121,7 @@ def test_too_many_twigs_are_refused_from_a_sample(monkeypatch):
     monkeypatch.setattr(trees, "MAX_TWIGS", 1000)
     monkeypatch.setattr(tree_kernel, "graft", lambda *a: grown.append(1) or graft(*a))
     with pytest.raises(pigou.TooLargeError, match="the limit is 1,000"):
-        pigou.prepare(instance)
+        pigou.prepare(in_paper_form(instance))
     assert len(grown) == 8
 
 
@@ -164,7 +165,7 @@ def test_too_many_arcs_are_refused_from_a_sample(monkeypatch):
     monkeypatch.setattr(efficient, "MAX_ARCS", 1000)
     monkeypatch.setattr(efficient, "_grow", lambda *a: grown.append(1) or grow(*a))
     with pytest.raises(pigou.TooLargeError, match="the limit is 1,000"):
-        pigou.prepare(instance)
+        pigou.prepare(in_paper_form(instance))
     assert len(grown) == 8
 
 

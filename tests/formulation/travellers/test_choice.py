@@ -64,5 +64,5 @@ def test_probit_on_overlapping_routes_matches_simulation(draws, error, seed):
     uses = np.array([np.isin(range(len(BRIDGED)), route) for route in BRIDGED_ROUTES])
     seen = np.random.default_rng(0).normal(minutes, np.sqrt(0.2 * minutes), (500_000, len(minutes)))
     simulated = uses[(seen @ uses.T).argmin(axis=1)].mean(axis=0)
-    flows, _ = choose(pigou.Probit(draws=draws, seed=seed), BRIDGED)
+    flows, _ = choose(pigou.Probit(1.0, draws=draws, seed=seed), BRIDGED)
     assert flows == pytest.approx(simulated, abs=error)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import paper_town
 from parallel_links import parallel
 from scipy.special import xlogy
 from variants import variant
@@ -165,14 +166,14 @@ def test_the_share_with_a_cheaper_route_outside():
     network = pigou.Network([1, 1, 3], [2, 2, 4], pigou.BPR([1, 2, 1], 1.0, [1, 0, 0], 1))
     trips = pigou.Trips([1, 3], [2, 4], [10, 30])
     instance = pigou.Instance(network, [pigou.UserClass("all", 1)], trips, pigou.Fixed())
-    with pytest.warns(pigou.PigouWarning, match="25% of trips have a cheaper route outside"):
+    with pytest.warns(pigou.PigouWarning, match="The route gap is 380.0%"):
         assert pigou.solve(replace(instance, routes=pigou.Shortest(1))).outside_share == 0.25
     generated = pigou.solve(replace(instance, routes=pigou.Generated()))
     assert generated.outside_share == generated.untolled.outside_share == 0
 
 
 def test_negative_expected_costs_draw_a_warning_and_pivoting_cures_them():
-    instance = replace(pigou.load_instance("town"), choice=pigou.Logit(0.1))
+    instance = replace(paper_town(), choice=pigou.Logit(0.1))
     with pytest.warns(pigou.PigouWarning, match="S < 0"):
         assert pigou.solve(instance, method="newton").trips > instance.trips.total
     pivoted = pigou.solve(replace(instance, pivot=True), method="newton")
@@ -208,14 +209,14 @@ def test_an_iteration_limit_is_never_success(monkeypatch):
     monkeypatch.setattr("pigou.solvers.equilibrium.newton.MAX_STEPS", 0)
     monkeypatch.setattr("pigou.solvers.equilibrium.newton.POLISHING_STEPS", 1)
     with pytest.raises(pigou.NotConvergedError, match="newton did not converge") as failure:
-        pigou.solve("town", method="newton")
+        pigou.solve(paper_town())
     assert failure.value.solution.status == "not_converged"
     assert failure.value.solution.summary()["welfare"] is None
 
 
 @pytest.mark.parametrize("tolls", ["marginal", "none"])
 def test_exploding_demand_fails_with_advice(tolls):
-    instance = replace(pigou.load_instance("town"), choice=pigou.Logit(1e-4))
+    instance = replace(paper_town(), choice=pigou.Logit(1e-4))
     with pytest.raises(pigou.SolverError, match="Demand has exploded"):
         pigou.solve(instance, method="newton", tolls=tolls)
 

@@ -166,7 +166,7 @@ def test_routes_past_the_limit_are_refused_before_they_are_listed(monkeypatch):
 def test_a_solve_shows_its_gap_round_by_round(caplog):
     instance = deterministic(pigou.random_instance(1, nodes=12))
     with caplog.at_level("INFO", "pigou"):
-        solution = pigou.solve(instance, tolls="none")
+        solution = pigou.solve(replace(instance, pivot=False), tolls="none")
     gaps = [float(gap) for gap in re.findall(r"Round \d+.*gap (\S+),", caplog.text)]
     assert len(gaps) == solution.work.iterations + 1
     assert gaps[0] > 1e-3

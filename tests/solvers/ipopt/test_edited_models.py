@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from helpers import paper_town
 from scipy.optimize import brentq
 from variants import variant
 
@@ -167,7 +168,7 @@ def test_welfare_follows_an_edit_of_time():
     ],
 )
 def test_mpec_reaches_constraints_far_from_its_start(rule, tolls):
-    model = pigou.build_model("town", "mpec", tollable=[37, 39])
+    model = pigou.build_model(paper_town(), "mpec", tollable=[37, 39])
     model.added = pyo.Constraint(rule=rule)
     solution = pigou.solve_model(model)
     assert solution.status == "equilibrium"
@@ -259,5 +260,5 @@ def test_a_cap_that_needs_a_missing_route_says_what_to_do():
 
 def test_a_warning_points_at_the_users_own_line():
     with pytest.warns(pigou.PigouWarning) as caught:
-        pigou.solve_model(pigou.build_model("town", "eq15"))
-    assert {own.filename for own in caught if "route set" in str(own.message)} == {__file__}
+        pigou.solve_model(pigou.build_model(paper_town(), "eq15"))
+    assert {own.filename for own in caught if "route gap" in str(own.message)} == {__file__}

@@ -147,7 +147,7 @@ def test_a_missing_or_unknown_backend_says_what_to_do(monkeypatch, tmp_path):
     for name in ("PATH", "HOME", "USERPROFILE", "LOCALAPPDATA", "IDAES_DATA"):
         monkeypatch.setenv(name, str(tmp_path))
     with pytest.raises(pigou.InputError, match="conda install"):
-        pigou.solve("braess", ipopt="executable")
+        pigou.solve("braess", method="eq15", ipopt="executable")
     with pytest.raises(pigou.InputError, match="Did you mean 'cyipopt'"):
         pigou.solve("braess", ipopt="cyipot")
 

@@ -59,7 +59,8 @@ def test_one_route_untolled_has_the_closed_form():
     """Verhoef, Nijkamp and Rietveld (1996)."""
     network = pigou.Network([1, 1], [2, 2], pigou.BPR([20, 20], [1000, 1000], 1, 1))
     trips, classes = pigou.Trips([1], [2], [5000]), [pigou.UserClass("all", 1)]
-    instance = pigou.Instance(network, classes, trips, pigou.Linear(0.02), pigou.Deterministic())
+    behaviour = pigou.Linear(0.02), pigou.Deterministic()
+    instance = pigou.Instance(network, classes, trips, *behaviour, pivot=False)
     assert by_mpec(instance, tollable=[1]).tolls == pytest.approx([60 / 11, 0], abs=1e-8)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import in_paper_form
 
 import pigou
 from pigou.formulation.arrays import relative_gap
@@ -29,7 +30,7 @@ def answers(loader, seed):
 def test_bushes_load_as_listed_routes_do(theta, seed):
     instance = pigou.random_instance(seed, nodes=40, classes=3)
     classes = [replace(c, theta=theta * (1 + m)) for m, c in enumerate(instance.classes)]
-    problem = pigou.prepare(replace(instance, classes=classes))
+    problem = pigou.prepare(in_paper_form(replace(instance, classes=classes)))
     both = zip(answers(BushLoader(problem), seed), answers(ListLoader(problem), seed), strict=True)
     for by_kernel, by_list in both:
         assert relative_gap(by_kernel, by_list) < 1e-9
@@ -55,7 +56,9 @@ def test_results_do_not_depend_on_the_thread_count(monkeypatch):
     results = []
     for threads in ("1", "5"):
         monkeypatch.setenv("PIGOU_THREADS", threads)
-        results.append(answers(BushLoader(pigou.prepare(pigou.city(20, zones=150))), 0))
+        results.append(
+            answers(BushLoader(pigou.prepare(in_paper_form(pigou.city(20, zones=150)))), 0)
+        )
     for one, several in zip(*results, strict=True):
         assert np.array_equal(one, several)
 
@@ -63,7 +66,7 @@ def test_results_do_not_depend_on_the_thread_count(monkeypatch):
 def test_too_many_classes_are_refused_before_memory_is_taken(monkeypatch):
     monkeypatch.setattr(loading, "MAX_SHARES", 1000)
     with pytest.raises(pigou.TooLargeError, match="fewer classes"):
-        pigou.solve(pigou.city(16))
+        pigou.solve(in_paper_form(pigou.city(16)))
 
 
 @pytest.mark.parametrize(

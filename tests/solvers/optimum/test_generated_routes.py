@@ -174,12 +174,6 @@ def test_every_verdict_on_a_set_with_a_wide_gap_gives_the_remedy(town):
         assert 'routes.kind = "generated"' in result.verdict
 
 
-def test_rebuilt_routes_still_solve_and_point_to_generated_ones(town):
-    with pytest.warns(pigou.PigouWarning, match='rebuild = true does not settle.*"generated"'):
-        found = pigou.solve(replace(town, routes=pigou.Efficient(rebuild=True)), method="newton")
-    assert found.status == "optimal"
-
-
 def test_ipopt_and_newton_solve_the_same_set(town):
     by_ipopt, by_newton = (pigou.solve(town, method=name) for name in ("eq15", "newton"))
     assert by_ipopt.problem.listed.by_pair() == by_newton.problem.listed.by_pair()

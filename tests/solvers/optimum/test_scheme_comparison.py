@@ -23,16 +23,10 @@ def compared():
     return pigou.compare_schemes("town-generated", schemes, method="newton")
 
 
-def test_all_share_one_route_set_that_serves_each(compared):
-    solutions = [*compared.solved.values(), compared.first_best]
-    problems = [own.problem for s in solutions for own in (s, s.baseline)]
-    assert len({own.route_count for own in problems}) == 1
-    assert problems[0].route_count > pigou.prepare("town-generated").route_count
-    assert max(own.route_gap for own in solutions) <= compared.instance.route_rule.gap
-
-
-def test_each_row_is_what_a_solve_on_those_routes_gives(compared):
-    rows, problem = compared.schemes().set_index("scheme"), compared.first_best.problem
+def test_each_row_is_what_its_own_solve_gives(compared):
+    rows, problem = compared.schemes().set_index("scheme"), "town-generated"
+    assert max(own.route_gap for own in compared.solved.values()) <= 1e-4
+    assert compared.solved["steep"].problem.route_count > compared.first_best.problem.route_count
     assert list(rows.index) == ["gate", "greedy", "steep", "flat"]
     best, flat = (pigou.solve(problem, scheme=own, method="newton") for own in (None, FLAT))
     expected = {
@@ -42,7 +36,7 @@ def test_each_row_is_what_a_solve_on_those_routes_gives(compared):
         "trips": flat.od()["trips"].sum(),
         "vehicle_hours": flat.flows @ flat.times / 60,
     }
-    assert rows.loc["flat", list(expected)].to_dict() == pytest.approx(expected, rel=1e-5)
+    assert rows.loc["flat", list(expected)].to_dict() == pytest.approx(expected, rel=1e-12)
     solved = rows.drop("greedy")
     parts = solved.filter(regex="^gain_").sum(axis=1) + solved["revenue"]
     assert parts.tolist() == pytest.approx(solved["welfare_gain"].tolist())

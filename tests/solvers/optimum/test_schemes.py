@@ -60,7 +60,7 @@ def test_the_reference_schemes_on_sioux_falls(shared, scheme, levels, gain, reve
 
 def test_one_route_untolled_has_the_closed_form():
     roads = parallel(pigou.BPR([20, 20], [1000, 1000], 1, 1), [pigou.UserClass("all", 1)], 5000)
-    instance = replace(roads, demand=pigou.Linear(0.02))
+    instance = replace(roads, demand=pigou.Linear(0.02), pivot=False)
     for asked in ({"tollable": [1]}, {"scheme": Charge(links=[1])}):
         assert pigou.solve(instance, **asked).tolls == pytest.approx([60 / 11, 0], rel=1e-6)
 

@@ -114,7 +114,7 @@ def test_for_each_unit_against_a_closed_form():
     """One link of time 10 + 10 x / c. Trips are 100 (1 − β S), and the best toll is 10 v x / c."""
     network = pigou.Network([1], [2], pigou.BPR([10], [50], 1, 1))
     parts = pigou.Trips([1], [2], [100]), pigou.Linear(0.02), pigou.Deterministic()
-    best = solved(pigou.Instance(network, [pigou.UserClass("all", 0.5)], *parts))
+    best = solved(pigou.Instance(network, [pigou.UserClass("all", 0.5)], *parts, pivot=False))
 
     def exact(v=0.5, c=50, beta=0.02):
         x = 100 * (1 - 10 * beta * v) / (1 + 2000 * beta * v / c)

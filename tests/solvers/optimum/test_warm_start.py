@@ -1,11 +1,12 @@
-"""Who did the work: the help between methods, its record, and the choice that ``auto`` makes."""
+"""Who did the work: the help that a method gets, and its record."""
 
 import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import pigou_command
+from helpers import paper_town, pigou_command
+from parallel_links import express_lane
 
 import pigou
 from pigou.solvers.equilibrium.newton import Newton
@@ -19,7 +20,7 @@ def ran(solution):
 
 @pytest.fixture(scope="module")
 def best():
-    return pigou.solve("town", method="newton")
+    return pigou.solve(paper_town())
 
 
 @pytest.fixture
@@ -55,41 +56,17 @@ def test_under_strict_newton_solves_only_the_baseline(best, monkeypatch):
         return real(self, *arguments, **keywords)
 
     monkeypatch.setattr(Newton, "solve_from", watched)
-    solution = pigou.solve("town", method="eq15", strict=True)
+    solution = pigou.solve(paper_town(), method="eq15", strict=True)
     assert ran(solution) == [("eq15", "solve")]
     assert len(tolls) == 1
     assert not np.any(tolls)
     assert_matches(solution, best)
 
 
-@pytest.mark.parametrize(
-    ("method", "faults", "credited", "later"),
-    [
-        ("eq15", [None], "eq15", [("newton", "start"), ("eq15", "solve")]),
-        ("eq15", [1 + 1e-6], "eq15", [("newton", "finish")]),
-        ("auto", [1.1], "newton", [("newton", "solve")]),
-    ],
-)
-def test_help_is_recorded(best, ipopt, method, faults, credited, later):
-    ipopt(*faults)
-    solution = pigou.solve("town", method=method)
-    assert (solution.method, ran(solution)[2:]) == (credited, later)
-    assert solution.steps[1].error is None or solution.steps[1].error > 1e-8
-    assert len(solution.notes) == 1
-    assert_matches(solution, best)
-
-
-@pytest.mark.parametrize("fault", [None, 1 + 1e-6])
-@pytest.mark.parametrize("alone", [{"strict": True}, {"ipopt_options": {"max_iter": 500}}])
-def test_without_help_a_failure_is_a_failure(ipopt, fault, alone):
+@pytest.mark.parametrize("fault", [None, 1 + 1e-6, 1.1])
+def test_a_named_method_fails_in_the_open(ipopt, fault):
     ipopt(fault)
     with pytest.raises(pigou.SolverError, match=r"broke down|eq15 did not converge"):
-        pigou.solve("town", **alone)
-
-
-def test_a_named_method_is_not_replaced(ipopt):
-    ipopt(1.1)
-    with pytest.raises(pigou.NotConvergedError, match="eq15 did not converge"):
         pigou.solve("town", method="eq15")
 
 
@@ -100,14 +77,26 @@ def test_under_strict_a_saddle_is_no_answer():
 
 
 def test_the_command_takes_strict(tmp_path):
-    ended = pigou_command("solve", "braess", "--strict", "--json", cwd=tmp_path)
+    line = "solve braess --method eq15 --strict --json"
+    ended = pigou_command(*line.split(), cwd=tmp_path)
     assert [step["method"] for step in json.loads(ended.stdout)["steps"]] == ["eq15"]
 
 
-def test_auto_leaves_a_district_with_few_but_long_routes_to_newton(best):
-    solution = pigou.solve(pigou.city(15, zones=25, destinations=2))
-    assert by_ipopt.has_few_routes(solution.problem)
-    assert (solution.method, pigou.solve(best.problem).method) == ("newton", "eq15")
+def test_strict_takes_the_help_from_our_own_methods_too():
+    two_optima = pigou.load_instance("two-link", {"choice.theta": 2})
+    assert pigou.solve(two_optima).curvature > 0
+    with pytest.raises(pigou.NotConvergedError, match=r"saddle.*--strict"):
+        pigou.solve(two_optima, strict=True)
+    gate = pigou.Charge(links=[3], upper=20)
+    assert pigou.solve("braess", scheme=gate).scan is not None
+    assert pigou.solve("braess", scheme=gate, strict=True).scan is None
+    assert ran(pigou.solve(express_lane(), strict=True)) == [("projection", "solve")]
+    assert len(pigou.solve(express_lane()).steps) > 1
+
+
+def test_auto_is_our_own_method_and_says_so_to_whoever_names_a_backend():
+    assert pigou.solve("braess").method == "newton"
+    assert "IPOPT did not run" in pigou.solve("braess", ipopt="casadi").notes[0]
 
 
 def test_the_status_cannot_be_set_against_the_certificate(best):
