@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import CLOSED, Floats, Mask, frozen
+from pigou.formulation.arrays import CLOSED, Floats, Ints, Mask, frozen
 from pigou.formulation.currency import titled
 from pigou.formulation.errors import InputError, some
 from pigou.formulation.network.network import Network
@@ -16,7 +16,7 @@ from pigou.formulation.network.supply import InteractingSupply, Supply
 from pigou.formulation.network.today import TODAY, UNTOLLED, Baseline, Today
 from pigou.formulation.routes.rules import Generated, RouteRule, usual_routes
 from pigou.formulation.travellers.choice import ChoiceModel, Deterministic, Logit
-from pigou.formulation.travellers.classes import UserClass
+from pigou.formulation.travellers.classes import UserClass, runs
 from pigou.formulation.travellers.demand import DemandCurve, Exponential, Trips
 from pigou.formulation.travellers.rates import per_money
 from pigou.formulation.variant import added
@@ -96,7 +96,8 @@ class Instance:
             raise InputError("cost_per_length needs a length of at least 0 for every link")
         for curve in self.curves:
             curve.check()
-        _ = self.closed, self.today_tolls, self.as_today  # So that their faults are refused now.
+        # So that their faults are refused now:
+        _ = self.spreads, self.closed, self.today_tolls, self.as_today
 
     @cached_property
     def route_rule(self) -> RouteRule:
@@ -113,6 +114,36 @@ class Instance:
         """Whether each solve grows its own route set. Deterministic choice leaves dear routes
         unused, so to it a set without a cheaper route is as good as all routes."""
         return not self.choice.stochastic and isinstance(self.route_rule, Generated)
+
+    @cached_property
+    def named(self) -> dict[str, Ints]:
+        """Where each class that results name stands among ``classes``."""
+        return {self.classes[own[0]].label: own for own in runs(self.classes)}
+
+    @cached_property
+    def spreads(self) -> list[Ints]:
+        """Where the slices of each continuous spread stand. All spreads have equally many."""
+        return [own for own in self.named.values() if len(own) > 1]
+
+    def on_own_slices(self, table: Any, *, flows: bool = False) -> Any:
+        """Tolls or flows by class and link, from a table that cuts the spreads into more or fewer
+        slices, or leaves them whole. Any other table comes back as it is."""
+        rows = len(table) if np.ndim(table) == 2 else 0
+        more, odd = divmod(rows - len(self.named), len(self.spreads) or 1)
+        if not self.spreads or more < 0 or odd or (flows and rows == len(self.classes)):
+            return table
+        sizes = [1 + more * (len(own) > 1) for own in self.named.values()]
+        parts = []
+        for own, given in zip(self.named.values(), np.split(table, np.cumsum(sizes)), strict=False):
+            mix = self.class_mix[own]
+            if flows:
+                parts.append(np.outer(mix / (mix.sum() or 1.0), given.sum(axis=0)))
+            elif np.allclose(given, given[0], 1e-12, 0, equal_nan=True):
+                parts.append(given[[0] * len(own)])
+            else:
+                cause = "its slices must all pay the same, unless it is given points"
+                raise InputError(f"class {self.classes[own[0]].label!r}: {cause}")
+        return np.vstack(parts)
 
     @property
     def mix_is_unique(self) -> bool:
@@ -154,7 +185,8 @@ class Instance:
         """What is charged today, in either form of ``payments``."""
         if self.today is None:
             return frozen(np.zeros(self.network.size))
-        return self.today.tolls_on(self.network, len(self.classes))
+        today = replace(self.today, tolls=self.on_own_slices(self.today.tolls))
+        return today.tolls_on(self.network, len(self.classes))
 
     @cached_property
     def closed(self) -> Mask:

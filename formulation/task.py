@@ -54,6 +54,9 @@ class Task:
         instance = self.problem.instance
         if self.goal is Goal.EQUILIBRIUM and self.tollable is not None:
             object.__setattr__(self, "tolls", self.tollable.pricing(instance).given)
+        for name in ("tolls", "start_tolls", "start"):
+            own = instance.on_own_slices(getattr(self, name), flows=name == "start")
+            object.__setattr__(self, name, own)
         if self.tolls is not None:
             if np.shape(self.tolls) not in ((instance.network.size,), instance.running_cost.shape):
                 raise InputError(f"tolls need one value for each of {instance.network.size} links")

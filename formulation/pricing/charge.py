@@ -101,7 +101,7 @@ class Charge:
         """How many times the level one vehicle of each class pays."""
         if self.classes is None:
             return instance.pce
-        names = [{c.name, c.group or c.name} for c in instance.classes]
+        names = [set(c.names) for c in instance.classes]
         wanted, known = set(map(str, self.classes)), sorted(set().union(*names))
         for name in sorted(wanted - set(known)):
             raise self._fault("classes", f"no class is {name!r}. {suggest(name, known)}")

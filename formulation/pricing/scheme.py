@@ -99,6 +99,7 @@ class Scheme:
             tolls = np.zeros(size) if self.tolls is None else np.array(self.tolls, float)
         except (TypeError, ValueError):
             tolls = np.zeros(0)
+        tolls = instance.on_own_slices(tolls)
         if (
             tolls.shape not in ((size,), instance.running_cost.shape)
             or not np.isfinite(tolls).all()

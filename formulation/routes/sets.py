@@ -48,6 +48,10 @@ class RouteSet(ABC):
     def listed(self) -> "ListedRoutes":
         """Every route, one by one. Look at ``counts`` first."""
 
+    def for_classes(self, parent: Ints, part: Floats) -> Self:
+        """The same routes for classes that are each a ``part`` of a ``parent`` among the old."""
+        return self
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ListedRoutes(RouteSet):

@@ -50,8 +50,7 @@ def _class(
     try:
         whole = UserClass(**own, **read)
         if settings.sigma is not None:
-            points = {} if settings.points is None else {"points": settings.points}
-            return whole.lognormal(settings.sigma, **points)
+            return whole.lognormal(settings.sigma, settings.points)
         if settings.points is not None:
             raise InputError(f"class {settings.name!r}: points needs sigma", key="points")
     except InputError as error:

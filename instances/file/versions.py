@@ -32,6 +32,9 @@ def fill_in_paper(values: dict[str, Any]) -> None:
 def from_version_1(values: dict[str, Any], reading: Reading) -> None:
     """Rewrite the settings of version 1 as those of version 2 that mean the same."""
     fill_in_paper(values)
+    for own in values["classes"] if isinstance(values.get("classes"), list) else ():
+        if isinstance(own, dict) and own.get("sigma") is not None and own.get("points") is None:
+            own["points"] = 5
     routes = values["routes"]
     if isinstance(routes, dict) and routes.pop("rebuild", False) and routes["kind"] == "efficient":
         values["routes"] = {"kind": "generated"}

@@ -112,7 +112,7 @@ class _Bundle:
         way, new = step / scales.level / self._radius, self._gradients(there)
         for column, aim in zip(new.T, self._aims, strict=True):
             rise = aim.value(there.welfare - here.welfare, there.revenue - here.revenue)
-            noise = 10 * (here.error + there.error) * here.spending
+            noise = 10 * (here.error + there.error) * here.spending + here.roughness
             unit = self._radius * scales.money * scales.flow
             # Where classes trade places at once, the objective jumps, and the chord stands for it.
             if abs(rise) > noise + unit * (1 + 3 * np.linalg.norm(column)):

@@ -105,6 +105,12 @@ class Equilibrium(ABC):
         """Whether the derivatives jump at some tolls, as routes or pairs fall out of use."""
         return True
 
+    @cached_property
+    def roughness(self) -> float:
+        """The money by which totals may stray from what the derivatives foretell, because those
+        follow a continuous spread of values of time, and the flows only its slices."""
+        return 0.0
+
     def response(self, costs: Floats) -> Floats:
         """A quick estimate of the change in flows that ``forward`` gives."""
         return self.forward(costs)[0]

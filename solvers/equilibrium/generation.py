@@ -29,11 +29,11 @@ Result = TypeVar("Result")
 def on_one_set(problem: Problem, work: Callable[[Problem], tuple[Result, Problem]]) -> Result:
     """The one loop that grows routes: repeat some work until it calls for none that it lacked.
 
-    ``work`` returns its result, and the problem with the routes that this result calls for.
+    ``work`` returns its result, and the problem with the routes and slices that this calls for.
     """
     for _ in range(MAX_GROWTHS):
         result, larger = work(problem)
-        if larger.routes is problem.routes:
+        if larger.routes is problem.routes and larger.pairs is problem.pairs:
             return result
         problem = larger
     raise SolverError(

@@ -77,7 +77,7 @@ class _OfClasses(Parameter):
         return replace(instance, classes=classes, **shared)
 
     def _rows(self, instance: Instance) -> list[int]:
-        rows = [m for m, c in enumerate(instance.classes) if self.of in (None, c.name, c.group)]
+        rows = [m for m, c in enumerate(instance.classes) if self.of in (None, *c.names)]
         if not rows:
             names = dict.fromkeys(c.group or c.name for c in instance.classes)
             raise InputError(f"there is no class {self.of!r}. {suggest(str(self.of), names)}")

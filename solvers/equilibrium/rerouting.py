@@ -13,6 +13,9 @@ two routes of a pair that class m uses, A_m for its routes' shares, and J for th
 The last is Wardrop's condition, by least squares. That matters only where a change would break a
 tie, as when two classes share two untolled routes and one route gets a toll. The classes then sort
 themselves at once, no derivative exists, and the answer is that of their mixture.
+
+A continuous spread of values of time has no tie between routes that differ in money. Its trips
+cross between them at ``Boundaries``, which add one more term to dx.
 """
 
 from collections.abc import Callable
@@ -26,9 +29,12 @@ from pigou.formulation.errors import SolverError, TooLargeError
 from pigou.formulation.problem import Problem
 from pigou.solvers.equilibrium.krylov import gmres
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
+from pigou.solvers.equilibrium.steps import Boundaries
 
 IN_USE = 1e-9
 """The part of its pair's trips from which a route counts as used."""
+DISTINCT = 3e-3
+"""The part of a trip's cost by which two routes must differ in money to have a boundary."""
 MAX_SEGMENTS = 15_000
 """The runs of links on which routes in use differ. A dense matrix has a row for each."""
 
@@ -48,7 +54,9 @@ class Rerouting:
         self._pce, self._value = problem.instance.pce, problem.instance.value_of_time
         costs = np.array([routes.costs(own) for own in link_costs])
         self._shares = np.array(list(map(routes.shares, routes.flows, costs)))
-        self._trip_slope = problem.demand_slope(np.array(list(map(routes.least, costs))))
+        self._least = np.array(list(map(routes.least, costs)))
+        self._trip_slope = problem.demand_slope(self._least)
+        self._instance, self._link_costs = problem.instance, link_costs
         self._slopes = sparse.csr_array(slopes)
 
     def skims(self, values: Floats) -> Floats:
@@ -62,6 +70,17 @@ class Rerouting:
         """The class link flows of these trips, in the routes' shares: the transpose of skims."""
         flows = self._shares * trips.take(self._routes.pair, 1)
         return LoadedRoutes.carrying(self._routes, flows).link_flows()
+
+    def keeps_ties(self, change: Floats) -> bool:
+        """Whether this change in class link costs leaves tied routes in use tied."""
+        routes = self._routes
+        apart = (routes.incidence @ change.T).T - self.skims(change)[:, routes.pair]
+        for m in np.concatenate([np.zeros(0, int), *self._instance.spreads]):
+            money = routes.costs(self._money[m])
+            unlike = abs(money - routes.total(self._shares[m] * money)[routes.pair])
+            apart[m] *= unlike <= 1e-6 * DISTINCT * abs(self._least[m, routes.pair])
+        broken = np.vdot(routes.flows, np.abs(apart))
+        return bool(broken <= 1e-6 * np.vdot(routes.link_flows(), np.abs(change)))
 
     def forward(self, costs: Floats, trips: Floats) -> tuple[Floats, Floats]:
         """The change in class link flows and in least costs, for a change in class link costs at
@@ -91,14 +110,15 @@ class Rerouting:
             return moves, slopes @ cars
 
         def by_demand(cost_change: Floats, more: Floats | float) -> Floats:
-            return self.spread(self._trip_slope * self.skims(cost_change) + more)
+            flows = self.spread(self._trip_slope * self.skims(cost_change) + more)
+            return flows + self._boundaries.crossing(cost_change)
 
         def feedback(times: Floats) -> Floats:
             cars = self._pce @ by_demand(np.outer(self._value, times), 0.0)
             return times - settle(cars, 0 * imbalance)[1]
 
         times = settle(self._pce @ by_demand(costs, trips), imbalance)[1]
-        if self._trip_slope.any():
+        if self._trip_slope.any() or self._boundaries:
             times = _solved(feedback, times)
         costs = costs + np.outer(self._value, times)
         flows, potential = by_demand(costs, trips), np.zeros(len(times))
@@ -109,13 +129,29 @@ class Rerouting:
         return flows, self.skims(costs)
 
     @cached_property
+    def _money(self) -> Floats:
+        times = self._instance.link_times(self._routes.link_flows())
+        return self._link_costs - np.outer(self._value, times)
+
+    @cached_property
+    def _boundaries(self) -> Boundaries:
+        least = DISTINCT * abs(self._least)
+        return Boundaries(self._instance, self._routes, self._shares, self._money, least)
+
+    @cached_property
     def _differences(self) -> list[sparse.csr_array]:
-        """Z_m: a column for each used route but a pair's first, less the one before it."""
+        """Z_m: a column for each used route that is tied with the one before it, less that one."""
         differences = []
-        for shares in self._shares:
-            _, used = self._routes.alternatives(shares > IN_USE)
-            later = np.flatnonzero(np.diff(used.pair, prepend=-1) == 0)
-            differences.append((used.incidence[later] - used.incidence[later - 1]).T.tocsr())
+        for m, shares in enumerate(self._shares):
+            at, used = self._routes.alternatives(shares > IN_USE)
+            money = used.costs(self._money[m]) * bool(self._instance.classes[m].band)
+            order = np.lexsort((money, used.pair))
+            alike = np.diff(money[order]) <= DISTINCT * abs(
+                self._least[m, self._routes.pair[at[1:]]]
+            )
+            earlier = np.flatnonzero((np.diff(used.pair) == 0) & alike)
+            z = used.incidence[order[earlier + 1]] - used.incidence[order[earlier]]
+            differences.append(z.T.tocsr())
         return differences
 
     @cached_property

@@ -109,6 +109,9 @@ class LoadedRoutes(ListedRoutes):
     def least_costs(self, link_costs: Floats) -> Floats:
         return self.least(self.costs(link_costs))
 
+    def for_classes(self, parent: Ints, part: Floats) -> Self:
+        return replace(self, flows=part * self.flows[parent])
+
     def select(self, keep: Mask) -> Self:
         pair = (np.cumsum(keep) - 1)[self.pair]
         return replace(self, pair=pair, pair_count=int(keep.sum()))

@@ -15,6 +15,7 @@ from pigou.solvers.equilibrium.equilibrium import ACCURACY, Equilibrium
 from pigou.solvers.equilibrium.projection import project
 from pigou.solvers.equilibrium.rerouting import Rerouting
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
+from pigou.solvers.equilibrium.steps import step_errors
 from pigou.solvers.equilibrium.warnings import require_searchable
 from pigou.solvers.loading.loaders import Loading
 
@@ -96,9 +97,14 @@ class WardropEquilibrium(Equilibrium):
         return routes, routes.flows
 
     def keeps_ties(self, change: Floats) -> bool:
-        routes, flows = self.route_flows()
-        apart = (routes.incidence @ change.T).T - self.skims(change)[:, routes.pair]
-        return bool(np.vdot(flows, np.abs(apart)) <= 1e-6 * np.vdot(self.flows, np.abs(change)))
+        return self._shares.keeps_ties(change)
+
+    @cached_property
+    def roughness(self) -> float:
+        if not self.instance.spreads:
+            return 0.0
+        steps = step_errors(self.instance, self.flows, self.tolls)
+        return 3 * float(np.linalg.norm(steps)) + 1e-3 * abs(self.revenue)
 
     def skims(self, values: Floats) -> Floats:
         return self._shares.skims(values)

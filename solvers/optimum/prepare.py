@@ -89,8 +89,9 @@ def shortfall(answer: Solution) -> float:
 
 
 def has_grown(before: Problem, after: Problem) -> bool:
-    """Whether routes were added, so that welfare on the one cannot be compared with the other's."""
-    return wanted_gap(before.instance) is not None and after.routes is not before.routes
+    """Whether routes or slices were added, so that welfare on the two cannot be compared."""
+    finer = len(after.instance.classes) != len(before.instance.classes)
+    return finer or (wanted_gap(before.instance) is not None and after.routes is not before.routes)
 
 
 def _grown(

@@ -91,7 +91,8 @@ class _Around:
             if (charges.levels != self.charges.levels).any():
                 with suppress(SolverError, UnsupportedError):
                     there = here.under(charges, self.tolerance).within(100 * self.tolerance)
-                    if (score := self.task.score(there.welfare, there.revenue)) > to_beat:
+                    score = self.task.score(there.welfare, there.revenue)
+                    if score > to_beat + here.roughness + there.roughness:
                         best, to_beat = there, score
         if best is None:
             return None

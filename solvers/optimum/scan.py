@@ -21,6 +21,7 @@ from pigou.solvers.certificate.slope import Scales
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import equilibrium_at
 from pigou.solvers.optimum.second_best import FloorError, best_levels
+from pigou.solvers.optimum.slicing import as_if_continuous
 from pigou.solvers.optimum.starts import SCANNED
 from pigou.solvers.solution.schemes import Scan
 from pigou.solvers.solution.solution import Solution
@@ -81,6 +82,7 @@ class _Grid:
         self.task, self.found = task, found
         self.charges = charges = task.charges.nearest(found.payments)
         here = equilibrium_at(found.problem, charges, found.class_flows)
+        self.roughness = here.roughness
         self.low, self.high = window(here, charges)
         self.axes = [
             self._axis(level, Scales(here, charges).level[level]) for level in charges.free
@@ -122,7 +124,7 @@ class _Grid:
                 log.info("Scanning the range: %d of %d points", done.sum() + 1, done.size)
                 with suppress(SolverError, UnsupportedError):
                     last = last.under(self._at(there), ROUGH).within(10 * ROUGH)
-                    self.totals[there] = last.welfare, last.revenue
+                    self.totals[there] = as_if_continuous(last, self.found, ROUGH)
                 self._visit(there, last, axis + 1)
 
     def _peaks(self) -> Iterator[tuple[int, ...]]:
@@ -138,23 +140,24 @@ class _Grid:
             maximum_filter(scores, 3, mode="nearest"),
             minimum_filter(scores, 3, mode="nearest"),
         )
+        margin = 30 * resolution(self.found) + self.roughness
         for flat in np.argsort(-scores, axis=None):
             point = tuple(np.unravel_index(flat, scores.shape))
             own, (most, least) = scores[point], (own[point] for own in around)
             is_peak = np.isfinite(own) and own == most and point != self.best
-            if is_peak and 2 * own - least > scores[self.best] + 30 * resolution(self.found):
+            if is_peak and 2 * own - least > scores[self.best] + margin:
                 yield point
 
     def better_start(self, options: SolverOptions) -> Task | None:
         """The task with a start at the best levels that a climb from another peak reaches."""
         task, found, best = self.task, self.found, None
-        to_beat = task.score(found.welfare, found.revenue) + resolution(found)
+        to_beat = task.score(found.welfare, found.revenue) + resolution(found) + self.roughness
         for _, point in zip(range(CLIMBS), self._peaks(), strict=False):
             start = replace(task, start=found.class_flows, start_tolls=self._at(point).given)
             with suppress(SolverError, FloorError):
                 top = best_levels(start, options.tolerance)
                 there = equilibrium_at(top.problem, self.charges.nearest(top.tolls), top.flows)
-                if (score := task.score(there.welfare, there.revenue)) > to_beat:
+                if (score := task.score(*as_if_continuous(there, found, ROUGH))) > to_beat:
                     best, to_beat = replace(task, start=top.flows, start_tolls=top.tolls), score
         return best
 

@@ -92,7 +92,9 @@ class SchemeComparison:
             status = "refused" if isinstance(result, InputError) else "not_converged"
             return {"scheme": name, "status": status, "verdict": str(result)}
         gain, before = result.welfare_gain or 0.0, result.baseline or result
-        gains = tables.by_class("gain", self.instance, result.class_surplus - before.class_surplus)
+        gains = tables.by_class(
+            "gain", result.instance, result.class_surplus - before.class_surplus
+        )
         other_roads = self.instance.as_today is not self.instance
         figures: dict[str, Any] = {
             "welfare_gain": gain,

@@ -105,6 +105,7 @@ class _Point:
         step = other.charges.levels - self.charges.levels
         by_gradients = float((self.gradient + other.gradient) @ step / 2)
         noise = (1e-13 + 3 * (here.error + there.error)) * here.spending
+        noise += here.roughness + there.roughness
         return by_gradients if abs(rise - by_gradients) <= noise else rise
 
     def kink_toward(self, other: "_Point") -> float | None:

@@ -25,6 +25,7 @@ from pigou.solvers.optimum.multistart import (
 )
 from pigou.solvers.optimum.prepare import grown, grown_for, has_grown
 from pigou.solvers.optimum.restarts import better_start
+from pigou.solvers.optimum.slicing import on_fine_slices
 from pigou.solvers.optimum.tolled import TolledEquilibrium, baseline
 from pigou.solvers.solution.solution import Solution, judged
 from pigou.solvers.solution.warnings import far_off
@@ -48,6 +49,13 @@ def solve(
 
 
 def _from_one_start(
+    task: Task, method: str, options: SolverOptions, untolled: Solution | None
+) -> Solution:
+    on_slices = partial(_on_these_slices, method=method, options=options, untolled=untolled)
+    return on_fine_slices(task, on_slices, options.tolerance)
+
+
+def _on_these_slices(
     task: Task, method: str, options: SolverOptions, untolled: Solution | None
 ) -> Solution:
     start = task

@@ -14,9 +14,10 @@ from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.equilibrium.generation import on_one_set
+from pigou.solvers.optimum import methods
 from pigou.solvers.optimum.multistart import with_other_starts
 from pigou.solvers.optimum.prepare import grown, grown_for, has_grown
-from pigou.solvers.optimum.solve import solve_reference
+from pigou.solvers.optimum.solve import solve, solve_reference
 from pigou.solvers.optimum.tolled import TolledEquilibrium
 from pigou.solvers.solution import tables
 from pigou.solvers.solution.solution import Solution
@@ -160,7 +161,7 @@ class Verification:
         return given.links().assign(
             optimal_toll=optimum.tolls,
             **{
-                f"optimal_toll_{c.name}": own
+                f"optimal_toll_{c.label}": own
                 for c, own in by_class
                 if optimum.class_tolls is not None
             },
@@ -198,6 +199,7 @@ def verify(
     instance = task.problem.instance
     if reason := own_values_of_time(instance):
         raise UnsupportedError(f"tolls cannot be verified here: {reason}.")
+    tolls = instance.on_own_slices(tolls)
     excess = instance.payments(tolls) - instance.payments(task.allowed(tolls))
     if len(beyond := np.flatnonzero((np.abs(excess) > 1e-9).any(axis=0))):
         links = some(map(instance.network.describe, beyond), 4)
@@ -209,17 +211,18 @@ def verify(
 
     def answer(problem: Problem) -> tuple[Verification, Problem]:
         optimum = solve_reference(replace(task, problem=problem), method, options)
-        given = TolledEquilibrium(optimum.problem, options, optimum.class_flows).under(tolls)
+        own = Task(optimum.problem, tolls).tolls
+        given = TolledEquilibrium(optimum.problem, options, optimum.class_flows).under(own)
         if given.is_baseline and optimum.baseline and instance.supply.separable:
             given = optimum.baseline  # So that the gain is 0, and not the solver's error.
         given = replace(given, untolled=optimum.untolled)
         larger = grown_for(optimum.problem, options, given)
-        return Verification(given, optimum, tolerance), larger if has_grown(
-            problem, larger
-        ) else problem
+        found = Verification(given, optimum, tolerance)
+        return found, larger if has_grown(problem, larger) else problem
 
+    problem = task.problem
+    if instance.spreads:  # So that the slices serve these tolls too.
+        problem = solve(Task(problem, tolls), methods.AUTO, options).problem
     # A search grows the routes first, so that its own answer is judged on the same set.
-    found = on_one_set(
-        task.problem if task.charges else grown(task.problem, options, tolls), answer
-    )
+    found = on_one_set(problem if task.charges else grown(problem, options, tolls), answer)
     return replace(found, given=with_other_starts(found.given, options))

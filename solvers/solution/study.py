@@ -97,6 +97,7 @@ def select_link(solution: "Solution", links: Any) -> Any:
         on_link[:, at] = 1.0
         share = equilibrium.skims(on_link)
         trips = share * solution.pair_trips
-        frames.append(by_pair(solution.problem, {"trips": trips, "share": share}, trips > 0))
+        columns = {"trips": trips, "share": share}
+        frames.append(by_pair(solution.problem, columns, trips > 0, solution.pair_trips))
         frames[-1].insert(0, "link", network.link_ids[at])
     return pd.concat(frames, ignore_index=True)

@@ -79,10 +79,10 @@ def summary(solution: "Solution") -> dict[str, Any]:
 
 
 def by_class(title: str, instance: Instance, rows: Floats) -> dict[str, Floats]:
-    """A column for each class's row. The slices of a lognormal class also get their sum."""
+    """A column for each class's row. Slices are added up, and fixed ones have their own too."""
     columns: dict[str, Floats] = {}
     for travellers, row in zip(instance.classes, rows, strict=True):
-        for name in filter(None, (travellers.group, travellers.name)):
+        for name in travellers.names:
             columns[f"{title}_{name}"] = columns.get(f"{title}_{name}", 0) + row
     return columns
 
@@ -151,7 +151,7 @@ def _class_tolls(solution: "Solution") -> dict[str, Any]:
     if solution.class_tolls is None:
         return {}
     classes = zip(solution.instance.classes, solution.class_tolls, strict=True)
-    return {f"toll_{travellers.name}": paid for travellers, paid in classes}
+    return {f"toll_{travellers.label}": paid for travellers, paid in classes}
 
 
 def od(solution: "Solution") -> Any:
@@ -160,20 +160,36 @@ def od(solution: "Solution") -> Any:
     return by_pair(solution.problem, columns, solution.problem.pairs.trips > 0)
 
 
-def by_pair(problem: Problem, columns: dict[str, Floats], where: Mask) -> Any:
-    """A data frame with a row for some of the entries of arrays by class and pair."""
+def by_pair(
+    problem: Problem, columns: dict[str, Floats], where: Mask, trips: Floats | None = None
+) -> Any:
+    """A data frame with a row for some of the entries of arrays by class and pair. Over the slices
+    of a spread, trips are added up, and the other columns are means over the ``trips``."""
     import pandas as pd
 
-    pairs, nodes = problem.pairs, problem.instance.network.nodes
-    pair, m = np.nonzero(where.T)
+    instance, pairs, nodes = problem.instance, problem.pairs, problem.instance.network.nodes
+    pair, m = np.nonzero(_summed(instance, where).T)
+
+    def merged(name: str) -> Floats:
+        if name.endswith("trips") or not instance.spreads:
+            return _summed(instance, columns[name])
+        own = columns.get(f"{name.rpartition('_')[0]}_trips", columns["trips"])
+        weights = (own if trips is None else trips) + 1e-200 * instance.class_mix[:, None] + 1e-300
+        return _summed(instance, weights * columns[name]) / _summed(instance, weights)
+
     return pd.DataFrame(
         {
             "origin": nodes[pairs.origin[pair]],
             "destination": nodes[pairs.destination[pair]],
-            "class": np.array([c.name for c in problem.instance.classes], dtype=object)[m],
-            **{name: values[m, pair] for name, values in columns.items()},
+            "class": np.array([*instance.named], dtype=object)[m],
+            **{name: merged(name)[m, pair] for name in columns},
         }
     )
+
+
+def _summed(instance: Instance, rows: Floats | Mask) -> Floats:
+    """A row for each class that results name."""
+    return np.array([rows[own].sum(axis=0) for own in instance.named.values()])
 
 
 def classes(solution: "Solution") -> Any:
@@ -181,15 +197,19 @@ def classes(solution: "Solution") -> Any:
     import pandas as pd
 
     instance, before = solution.instance, solution.untolled or solution
+    mix, value = instance.class_mix + 1e-300, instance.value_of_time
+    totals = {
+        "trips": solution.pair_trips.sum(axis=1),
+        instance.baseline.key("trips"): before.pair_trips.sum(axis=1),
+        "total_time": solution.class_flows @ solution.times,
+        "tolls_paid": (solution.class_flows * solution.payments).sum(axis=1),
+        "surplus_change": solution.class_surplus - before.class_surplus,
+    }
     return pd.DataFrame(
         {
-            "class": [c.name for c in instance.classes],
-            "value_of_time": instance.value_of_time,
-            "trips": solution.pair_trips.sum(axis=1),
-            instance.baseline.key("trips"): before.pair_trips.sum(axis=1),
-            "total_time": solution.class_flows @ solution.times,
-            "tolls_paid": (solution.class_flows * solution.payments).sum(axis=1),
-            "surplus_change": solution.class_surplus - before.class_surplus,
+            "class": [*instance.named],
+            "value_of_time": [mix[m] / mix[m].sum() @ value[m] for m in instance.named.values()],
+            **{name: _summed(instance, own) for name, own in totals.items()},
         }
     )
 

@@ -169,13 +169,14 @@ def as_counts(given: Any, instance: Instance) -> Counts:
         values = np.array(getattr(given, "class_flows", given), dtype=float)
     except (TypeError, ValueError):
         raise InputError("counts are a file, a data frame, or numbers") from None
+    values = instance.on_own_slices(values, flows=True)
     return Counts.of_classes(values) if values.ndim == 2 else Counts(values)
 
 
 def as_charged(given: Any, instance: Instance) -> Floats:
     """The tolls that were charged, in any form that ``solve`` takes."""
     size, tolls = instance.network.size, as_tolls(given, instance.network, instance.classes)
-    shapes = (size,), instance.running_cost.shape
+    shapes, tolls = ((size,), instance.running_cost.shape), instance.on_own_slices(tolls)
     if tolls is None or tolls.shape not in shapes or not np.isfinite(tolls).all():
         raise InputError(f"the tolls that were charged need a number for all {size} links")
     return instance.plain_tolls(tolls)
@@ -184,7 +185,7 @@ def as_charged(given: Any, instance: Instance) -> Floats:
 def tolls_in(given: Any, instance: Instance) -> Floats | None:
     """The tolls that a table or a solution holds, if it holds any."""
     if not is_table(given):
-        return instance.plain_tolls(given.payments) if isinstance(given, Solution) else None
+        return as_charged(given.payments, instance) if isinstance(given, Solution) else None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PigouWarning)

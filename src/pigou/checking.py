@@ -57,7 +57,7 @@ def _network_facts(instance: Instance) -> dict[str, Any]:
         "centroids": int((~network.through).sum()),
         "nodes_with_coordinates": int(np.isfinite(network.positions[:, 0]).sum()),
         **{name: own[name] for name in own if name.endswith("_unit")},
-        "classes": len(instance.classes),
+        "classes": len(instance.named),
     }
 
 

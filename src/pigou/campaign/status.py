@@ -13,7 +13,7 @@ from pigou.campaign.warnings import in_counts
 from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.charges import Chargeable
-from pigou.solvers.solution.tables import as_html, link_columns
+from pigou.solvers.solution.tables import as_html, by_class, link_columns
 from pigou.solvers.trials.history import Assessment
 from pigou.solvers.trials.result import percent, share_won
 from pigou.solvers.trials.stopping import Convergence
@@ -181,13 +181,13 @@ class CampaignStatus:
         """Every toll that was charged and every count that followed, by trial and link."""
         import pandas as pd
 
-        names = [f"flow_{c.name}" for c in self.instance.classes]
         frames = [
             self._by_link(
                 **toll_columns(self.instance, record["tolls"]), flow=record["total"]
-            ).assign(**dict(zip(names, record["by_class"], strict=True)), trial=trial)
+            ).assign(**by_class("flow", self.instance, record["by_class"]), trial=trial)
             for trial, record in enumerate(self.records)
         ]
+        names = by_class("flow", self.instance, self.instance.pce)
         columns = ["trial", "link", "from_node", "to_node", "toll", "flow", *names]
         if not frames:
             return pd.DataFrame(columns=columns)
@@ -239,5 +239,5 @@ class CampaignStatus:
 
 def toll_columns(instance: Instance, tolls: Floats) -> dict[str, Floats]:
     """The toll of a car, and what each class pays where they are charged differently."""
-    by_class = zip(instance.classes, tolls, strict=True) if tolls.ndim > 1 else ()
-    return {"toll": instance.car_tolls(tolls), **{f"toll_{c.name}": own for c, own in by_class}}
+    paid = zip(instance.classes, tolls, strict=True) if tolls.ndim > 1 else ()
+    return {"toll": instance.car_tolls(tolls), **{f"toll_{c.label}": own for c, own in paid}}

@@ -31,7 +31,7 @@ def show_problem(solution: "Solution") -> None:
     sizes = {
         "link": instance.network.size,
         "pair": len(problem.pairs.origin),
-        "class": len(instance.classes),
+        "class": len(instance.named),
         "route": problem.route_count,
     }
     demand = (
@@ -152,7 +152,7 @@ def _show_highest_tolls(solution: "Solution") -> None:
     columns = {"Toll": "toll"}
     if solution.class_tolls is not None:
         apart = (paid != instance.payments(solution.tolls)).any(axis=1)
-        names = [c.name for c, differs in zip(instance.classes, apart, strict=True) if differs]
+        names = [name for name, own in instance.named.items() if apart[own].any()]
         columns = {"Car toll": "toll"} | {f"Toll, {name}": f"toll_{name}" for name in names[:2]}
     columns |= {"Flow": "flow", f"Flow, {instance.baseline.words}": instance.baseline.key("flow")}
     highest = links.assign(most=paid.max(axis=0))[paid.any(axis=0)].nlargest(5, "most")

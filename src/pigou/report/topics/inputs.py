@@ -14,7 +14,7 @@ def add(page: Page) -> None:
     instance = page.instance
     page.about += [
         counted(instance.network.size, "link"),
-        counted(len(instance.classes), "class of travellers", "classes of travellers"),
+        counted(len(instance.named), "class of travellers", "classes of travellers"),
     ]
     if (weights := instance.network.cross_weights) is not None:
         page.about.append(counted(weights.nnz, "link interaction"))
