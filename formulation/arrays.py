@@ -11,6 +11,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 Ids: TypeAlias = NDArray[Any]
 """Names of nodes or links: all whole numbers, or else all text."""
 
+MAX_AMOUNT = 1e15
+"""More money, trips or vehicles than any input can mean."""
 CLOSED = 1e30
 """What a link costs a class that may not use it. Unlike infinity, times no flow it is 0."""
 

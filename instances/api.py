@@ -16,12 +16,13 @@ from pigou.instances.formats import graph
 from pigou.instances.readers.centroids import with_centroids
 from pigou.instances.readers.interactions import with_interactions
 from pigou.instances.readers.links import build_links, read_links
-from pigou.instances.readers.nodes import build_nodes, read_nodes
-from pigou.instances.readers.settings import LinkSettings, TripSettings
+from pigou.instances.readers.nodes import read_nodes
+from pigou.instances.readers.settings import LinkSettings, TripSettings, allowances
+from pigou.instances.readers.toll_columns import tolls_among_roads
 from pigou.instances.readers.trips import build_trips, matrix_trips, trips_in_file
 from pigou.instances.tables.header import as_text
-from pigou.instances.tables.parse import frame_table
-from pigou.instances.tables.reading import MAX_ZONES, Reading, within_limit
+from pigou.instances.tables.parse import frame_table, tracked
+from pigou.instances.tables.reading import MAX_ZONES, Reading, most_rows, within_limit
 from pigou.instances.tables.titles import TRIPS, has
 
 
@@ -34,18 +35,17 @@ def read_network(links: Any, nodes: Any = None, *, centroids: Any = None, **keys
         nodes: A file or data frame of nodes.
         centroids: The nodes that a route may not pass through.
         keys: Those of ``[network]``, such as ``time_unit`` (minutes by default) and ``columns``.
-            ``interactions`` is a file or a data frame.
+            ``interactions`` is a file or a data frame. ``allow`` is as in an instance file.
     """
     reading = Reading()
     with reading.whole():
+        reading.allowed = allowances(keys.pop("allow", ()))
         node_columns, interactions = keys.pop("node_columns", {}), keys.pop("interactions", None)
         settings = Document("read_network", Path(), copied(keys)).checked(LinkSettings, reading)
         if settings is not None and (network := _network(links, settings, reading)):
-            if isinstance(nodes, str | Path):
-                network = read_nodes(nodes, node_columns, reading).added_to(network, reading)
-            elif nodes is not None:
-                table = frame_table(nodes, "the data frame of nodes")
-                network = build_nodes(table, node_columns).added_to(network, reading)
+            if nodes is not None:
+                found = read_nodes(nodes, node_columns, most_rows(len(network.nodes)), reading)
+                network = found.added_to(network, reading)
             if interactions is not None:
                 network = with_interactions(network, interactions, reading)
             if centroids is not None:
@@ -60,9 +60,14 @@ def _network(source: Any, settings: LinkSettings, reading: Reading) -> Network |
         links = read_links(source, settings, reading, {})
     else:
         table = graph.edge_table(source) if is_graph else frame_table(source)
-        links = build_links(table, settings, reading, {})
+        links = build_links(tracked(table, reading), settings, reading, {})
     if links is None:
         return None
+    if not all(links.table.is_nothing(n).all() for n in tolls_among_roads(links.table)):
+        reading.warn(
+            f"{links.table.name} has tolls, which a network does not keep. If they are charged "
+            "today, give the instance today=Today(read_tolls(...))."
+        )
     return graph.with_nodes(links.network, source) if is_graph else links.network
 
 
@@ -73,10 +78,11 @@ def read_trips(source: Any, zones: Any = None, **keys: Any) -> Trips:
         source: A path; a data frame, long or square; a square array or sparse matrix; or a
             dictionary ``{(origin, destination): trips}``. A matrix has a row for each origin.
         zones: The node of each row and column of an array. By default they count from 1.
-        keys: ``columns``, ``lookup`` and ``transpose``, as in ``[demand]``.
+        keys: ``columns``, ``lookup`` and ``transpose``, as in ``[demand]``, and ``allow``.
     """
     reading = Reading()
     with reading.whole():
+        reading.allowed = allowances(keys.pop("allow", ()))
         for name in keys.keys() - {"columns", "lookup", "transpose"}:
             raise InputError(f"read_trips takes columns, lookup and transpose, but not {name}")
         settings = Document("read_trips", Path(), copied(keys)).checked(TripSettings, reading)
@@ -122,7 +128,7 @@ def _frame(source: Any, settings: TripSettings, reading: Reading) -> Trips:
         except (TypeError, ValueError):
             raise InputError("a square data frame of trips must hold numbers") from None
         return matrix_trips(values, as_ids(source.index), as_ids(source.columns), table.name)
-    return build_trips(table, settings.columns, reading)
+    return build_trips(tracked(table, reading), settings, reading)
 
 
 def _labels_are_zones(frame: Any) -> bool:

@@ -1,14 +1,17 @@
-"""Downloads from the public Transportation Networks collection, at one pinned commit."""
+"""The public Transportation Networks collection: downloads at one pinned commit, and what its
+notes say that its files do not."""
 
 import hashlib
 import logging
-import tomllib
-from http.client import HTTPException
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
-from urllib.request import urlopen
+from typing import Any, NamedTuple
+
+import tomli
 
 from pigou.formulation.errors import InputError, PigouError, suggest
+from pigou.instances.formats import tntp
+from pigou.instances.tables.reading import decoded
 from pigou.instances.tables.spelling import key
 from pigou.instances.writers import write_atomic
 
@@ -32,10 +35,46 @@ class File(NamedTuple):
     sha256: str
 
 
+class Published(NamedTuple):
+    """One of the ``[[notes]]`` of ``collection.toml``, which says what each field is."""
+
+    name: str
+    size: list[int]
+    network: dict[str, Any]
+    sha256: str = ""
+    minutes_per_length: float = 0.0
+
+    @property
+    def spelled(self) -> str:
+        """Its keys as a message gives them."""
+        return ", ".join(f"network.{name} = {value}" for name, value in self.network.items())
+
+
+def _listed() -> dict[str, Any]:
+    return tomli.loads(Path(__file__).with_name("collection.toml").read_text("utf-8"))
+
+
 def catalogue() -> dict[str, list[File]]:
     """The networks that can be fetched, each with its files."""
-    listed = tomllib.loads(Path(__file__).with_name("collection.toml").read_text("utf-8"))
+    listed = _listed()["files"]
     return {name: [File(f, *own) for f, own in files.items()] for name, files in listed.items()}
+
+
+def published(links: Path) -> Published | None:
+    """What the collection says of a file of links, if it is one of its own."""
+    with suppress(OSError, ValueError):
+        if not links.is_file():
+            return None
+        with links.open("rb") as file:
+            text = decoded(file.read(2_000), links.name, "replace")
+        if tntp.kind_of(text) == "links":
+            metadata, _ = tntp.read_metadata(text, links.name)
+            size = [metadata.number(f"NUMBER OF {what}") for what in ("ZONES", "NODES")]
+            for own in (Published(**note) for note in _listed()["notes"]):
+                is_alike = own.size == size or key(own.name) in key(links.name)
+                if is_alike and own.sha256 in ("", hashlib.sha256(links.read_bytes()).hexdigest()):
+                    return own
+    return None
 
 
 def network_named(name: str) -> str:
@@ -78,6 +117,9 @@ def _is_intact(data: bytes, file: File) -> bool:
 
 
 def _download(url: str, file: File) -> bytes:
+    from http.client import HTTPException
+    from urllib.request import urlopen
+
     log.info("Downloading %s", file.name)
     try:
         with urlopen(url, timeout=TIMEOUT_SECONDS) as response:

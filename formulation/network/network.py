@@ -15,6 +15,9 @@ from pigou.formulation.network.delay import PRACTICAL_DELAY, Delay, flow_at_dela
 from pigou.formulation.network.interactions import Interactions, weight_matrix
 from pigou.formulation.variant import added
 
+METRES = {"foot": 0.3048, "metre": 1.0, "kilometre": 1000.0, "mile": 1609.344}
+"""The size of each unit of length."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
@@ -25,6 +28,7 @@ class Network:
         delay: The time of each link as a function of its flow.
         link_ids: A name for each link. By default they count from 1.
         length: Each link's length, in any unit.
+        length_unit: That unit, if it is known: ``foot``, ``metre``, ``kilometre`` or ``mile``.
         centroids: The nodes that may start or end a route but never lie inside one.
         coordinates: ``{node id: (x, y)}``, for maps.
         interactions: Rows ``(link, other, weight)``: the link's time is set by its own flow plus
@@ -50,6 +54,7 @@ class Network:
     external_cost: float | Sequence[float] | None = added(None)
     closed: Sequence[Any] | None = added(None)
     attributes: Mapping[str, Any] | None = added(None)
+    length_unit: str | None = added(None)
     nodes: Ids = field(init=False)
     tail: Ints = field(init=False)
     head: Ints = field(init=False)
@@ -64,6 +69,10 @@ class Network:
                 raise InputError(f"from_node has {size} values, but {name} has {len(values)}")
         if len(self.delay.capacity) not in (1, size):
             raise InputError(f"there are {size} links, but {len(self.delay.capacity)} delays")
+        if self.length_unit not in (None, *METRES):
+            raise InputError(
+                f"length_unit must be {some(METRES)} or None, not {self.length_unit!r}"
+            )
         require_positive("opposing", self.opposing, or_zero=True)
 
         ends = as_ids(np.concatenate([as_ids(self.from_node), as_ids(self.to_node)]))

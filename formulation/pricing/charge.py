@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats, Ids, Ints, Mask, as_ids, find
+from pigou.formulation.arrays import MAX_AMOUNT, Floats, Ids, Ints, Mask, as_ids, find
 from pigou.formulation.errors import InputError, some, suggest
 from pigou.formulation.instance import Instance
-from pigou.formulation.network.network import Network
+from pigou.formulation.network.network import METRES, Network
 
 AREAS = {"into": (False, True), "out_of": (True, False), "within": (True, True)}
 """For each key that names an area by its nodes: whether a link's tail and head lie inside."""
-UNITS = ("passage", "length")
+UNITS = ("passage", "mile", "kilometre", "length")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,8 @@ class Charge:
         into, out_of, within: The nodes of an area. The charge is on the links that enter it, that
             leave it, or that lie inside it. These can be combined.
         links: Instead of an area: link ids, or ``"all"``.
-        per: ``"passage"``, or ``"length"`` for each unit of the network's lengths.
+        per: ``"passage"``, ``"mile"``, ``"kilometre"``, or ``"length"`` for each unit of the
+            network's own lengths.
         classes: Who pays. One vehicle of a class that is named pays the level. By default all
             pay, and the level is for one car: a vehicle pays it times its ``pce``.
         each: True gives each link a level of its own. With ``links`` it may also be a label for
@@ -76,6 +77,10 @@ class Charge:
     def everywhere(self) -> bool:
         """Whether it is levied on every link."""
         return isinstance(self.links, str) and self.links == "all"
+
+    def unit(self, network: Network) -> str:
+        """What its level is for. That is ``length`` only where the network's unit is not known."""
+        return network.length_unit or self.per if self.per == "length" else self.per
 
     def positions(self, network: Network) -> Ints:
         """Where its links stand in the network."""
@@ -153,6 +158,9 @@ class Charge:
         if not np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
             key = "lower" if self.upper is None else "upper"
             raise self._fault(key, "no level lies between lower (0 by default) and upper")
+        if np.any(lower > MAX_AMOUNT) or np.any(upper < -MAX_AMOUNT):
+            key = "lower" if np.any(lower > MAX_AMOUNT) else "upper"
+            raise self._fault(key, f"{key} is past the limit of {MAX_AMOUNT:g}")
         if self.level is not None:
             level = finite("level", self.level)
             if not np.all((lower <= level) & (level <= upper)):
@@ -167,7 +175,12 @@ class Charge:
             raise self._fault("per", f"{some(map(network.describe, unknown), 3)} have no length")
         if not length.any():
             raise self._fault("per", "all its links have a length of 0")
-        return length
+        if self.per == "length":
+            return length
+        if network.length_unit is None:
+            cause = f"the unit of the links' lengths is not known, so a {self.per} is not either"
+            raise self._fault("per", f"{cause}. Set network.length_unit ({some(METRES)})")
+        return length * (METRES[network.length_unit] / METRES[self.per])
 
     def _ids(self, key: str) -> Ids:
         given = getattr(self, key)
@@ -195,4 +208,6 @@ def finite(key: str, value: Any) -> float:
     """The value of a key that must be a finite number."""
     if not isinstance(value, Real) or isinstance(value, bool) or not np.isfinite(float(value)):
         raise InputError(f"{key} must be a finite number, not {value!r}", key=key)
+    if abs(float(value)) > MAX_AMOUNT:
+        raise InputError(f"{key} is {value:g}, past the limit of {MAX_AMOUNT:g}", key=key)
     return float(value)

@@ -143,6 +143,10 @@ class Chargeable(Protocol):
         """Whether it only asks for the equilibrium under its levels."""
 
     @property
+    def settles_today(self) -> bool:
+        """Whether it has said what becomes of today's tolls."""
+
+    @property
     def among_optimal(self) -> bool:
         """Whether it only chooses among the tolls that give the optimal flows."""
 

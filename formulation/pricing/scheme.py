@@ -25,8 +25,9 @@ class Scheme:
             ``fewest-links``.
         min_revenue: What the charges must raise.
         name: Names the scheme in a comparison.
-        tolls: Fixed tolls that stand beside the charges, such as today's: one a link, or what a
-            vehicle pays by class and link.
+        tolls: Fixed tolls that stand beside the charges: one a link, what a vehicle pays by class
+            and link, ``"today"`` or ``"none"``. A scheme that leaves out some of today's tolls
+            must say which of these it means.
         source: The SHA-256 of each file that it was read from, by absolute path.
     """
 
@@ -36,6 +37,7 @@ class Scheme:
     name: str = "scheme"
     tolls: Any = field(default=None, repr=False)
     source: Mapping[str, str] = field(default_factory=dict, repr=False)
+    settles_today = True
 
     def __post_init__(self) -> None:
         given: Any = self.charges
@@ -47,6 +49,10 @@ class Scheme:
             raise InputError(f"unknown objective {self.objective!r}. {hint}", key="objective")
         if not charges and OBJECTIVES[self.objective].among_optimal:
             charges = (Charge("toll", links="all", each=True),)
+        if isinstance(self.tolls, str) and self.tolls not in ("today", "none"):
+            raise InputError(
+                f'tolls must be a table, "today" or "none", not {self.tolls!r}', key="tolls"
+            )
         if not charges and self.tolls is None:
             raise InputError("a scheme needs at least one charge: [[charges]]", key="charges")
         if repeated := [n for n, uses in Counter(c.name for c in charges).items() if uses > 1]:
@@ -60,6 +66,11 @@ class Scheme:
     def is_fixed(self) -> bool:
         """Whether no level is left to choose."""
         return all(np.all(np.equal(*charge.bounds)) for charge in self.charges)
+
+    @property
+    def has_fixed_tolls(self) -> bool:
+        """Whether any tolls stand beside the charges."""
+        return self.tolls is not None and not np.array_equal(self.tolls, "none")
 
     def owners(self, instance: Instance) -> list[Charge]:
         """The charge that each level belongs to."""
@@ -82,7 +93,7 @@ class Scheme:
                 sparse.kron(charge.multiples(instance)[:, None], block)
                 for charge, block in zip(self.charges, blocks, strict=True)
             ]
-        return Charges(
+        charges = Charges(
             instance,
             fixed,
             sparse.hstack([sparse.csr_array((fixed.size, 0)), *blocks], format="csr"),
@@ -92,9 +103,21 @@ class Scheme:
             OBJECTIVES[self.objective],
             self.min_revenue,
         )
+        if self.tolls is None and instance.today_tolls.any():
+            charged = charges.payment_change(np.ones_like(charges.levels)) != 0
+            dropped = (instance.payments(instance.today_tolls) != 0) & ~charged & ~instance.closed
+            if links := [*map(instance.network.describe, np.flatnonzero(dropped.any(axis=0)))]:
+                raise InputError(
+                    f'the scheme leaves out today\'s toll on {some(links, 4)}. Say tolls = "today" '
+                    'to keep today\'s tolls beside the charges, or tolls = "none" to drop them.',
+                    key="tolls",
+                )
+        return charges
 
     def _standing(self, instance: Instance) -> Floats:
         size = instance.network.size
+        if isinstance(self.tolls, str):
+            return np.array(instance.today_tolls) if self.tolls == "today" else np.zeros(size)
         try:
             tolls = np.zeros(size) if self.tolls is None else np.array(self.tolls, float)
         except (TypeError, ValueError):

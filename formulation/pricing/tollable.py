@@ -26,7 +26,7 @@ class Tollable:
     lower: Any = 0.0
     upper: Any = np.inf
     groups: Any = added(None)
-    is_fixed = among_optimal = False
+    is_fixed = among_optimal = settles_today = False
 
     def __post_init__(self) -> None:
         links = as_ids(self.links)
@@ -68,4 +68,4 @@ class Tollable:
         tolls = Charge(
             "toll", links=self.links, each=self.labels, lower=self.lower, upper=self.upper
         )
-        return Scheme([tolls]).pricing(instance)
+        return Scheme([tolls], tolls="none").pricing(instance)

@@ -10,16 +10,15 @@ from pydantic import ValidationError
 
 from pigou.formulation.errors import InputError, suggest
 from pigou.instances.file.settings import FILE_KEYS, SECTIONS, VERSION, WITH_FILES, Settings
-from pigou.instances.file.toml_text import Key, key_name, parsed, read_toml
+from pigou.instances.file.toml_text import MAX_DEPTH, Key, key_name, parsed, read_toml
 from pigou.instances.readers.settings import Section
-from pigou.instances.tables.reading import Reading, is_there, split_part, within_limit
+from pigou.instances.tables.reading import Reading, is_there, split_part
 from pigou.instances.tables.spelling import loose
 
 S = TypeVar("S", bound=Section)
 
 STAND_IN = "stand-in"
 """The class that takes the place of faulty ones, so that other problems can still be found."""
-MAX_BYTES = 1_000_000
 _EITHER = {
     "centroids": 'should be a list of node ids or "zones"',
     "banned": "should be a list of link ids or a file",
@@ -44,13 +43,11 @@ class Document:
 
     @classmethod
     def read(cls, path: Path, reading: Reading) -> "Document":
-        """The TOML in a file, forgiving the slips that can have only one meaning."""
-        data = reading.data(path)
+        """The TOML in a file."""
         advice = " Name an instance file, or the folder that holds the network's files."
         if path.suffix.casefold() in (".tntp", ".csv", ".xlsx", ".omx", ".geojson"):
             raise InputError(f"{path.name} is not an instance file.{advice}")
-        within_limit(path.name, len(data), MAX_BYTES, "bytes of an instance file")
-        values, places = read_toml(reading.text(data, path.name), path.name, reading)
+        values, places = read_toml(path, reading)
         if not values:
             raise InputError(f"{path.name} has no settings.{advice}")
         return cls(path.name, path.parent, values, places)
@@ -79,7 +76,8 @@ class Document:
         self.places[key] = f"--set {dotted}"
 
     def _key(self, dotted: str) -> Key:
-        parts = dotted.strip().split(".")
+        if len(parts := dotted.strip().split(".")) > MAX_DEPTH:
+            raise InputError(f"cannot set {dotted[:40]}: no key has {len(parts):,} parts")
         if key_name(parts[0]) != "classes" or len(parts) == 1:
             return tuple(map(key_name, parts))
         if len(parts) == 2:
@@ -122,7 +120,7 @@ class Document:
             first, *below = problem["loc"]
             if first == "classes":
                 rest["classes"] = [{"name": STAND_IN, "value_of_time": 0.1}]
-            elif below:
+            elif below and isinstance(rest.get(first), dict):
                 rest[first].pop(below[0], None)
             else:
                 rest.pop(first, None)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pigou.instances.collection import published
 from pigou.instances.file.document import Document
 from pigou.instances.readers.folder import choose_files
-from pigou.instances.readers.published import asymmetric
 from pigou.instances.tables.reading import Reading, is_there
 
 PAPER_CLASSES = (
@@ -32,9 +32,9 @@ def folder_settings(folder: Path, overrides: Mapping[str, Any], reading: Reading
     chosen = choose_files(folder, overrides, reading)
     network: dict[str, Any] = {role: name for role, name in chosen.items() if role != "trips"}
     links = Path(str(chosen.get("links") or overrides["network.links"]))
-    if known := asymmetric(links if "links" not in chosen and is_there(links) else folder / links):
-        network |= known.keys
-        reading.note(f"{known.name} has give-way junctions, and is read with {known.spelled}.")
+    if known := published(links if "links" not in chosen and is_there(links) else folder / links):
+        network |= known.network
+        reading.note(f"As its notes say, {known.name} is read with {known.spelled}.")
     return {
         "network": network,
         "demand": {"trips": chosen["trips"]} if "trips" in chosen else {},

@@ -40,7 +40,7 @@ def load_instance(
     With ``paper``, keys that are not stated have the values of Zhao and Kockelman (2006).
     """
     reading = Reading()
-    with reading.whole():
+    with reading.whole(log_notes=False):
         instance = read_instance(source, overrides or {}, reading, paper)
     assert instance is not None
     return instance
@@ -60,11 +60,12 @@ def read_instance(
         fill_in_paper(document.values)
     if (settings := document.settings(reading)) is None:
         return None
+    reading.allowed = settings.allow or ()
     links, tables = read_network_and_trips(settings, document, reading)
     network = links.network if links else None
     classes = build_classes(settings, links, tables, document, reading)
     behaviour = build_behaviour(settings, network, document, reading)
-    today = read_today(settings, network, classes, document, reading) if network else None
+    today = read_today(settings, links, classes, document, reading) if links else None
     if network is None or reading.problems:
         return None
     settings.name = settings.name or name
@@ -77,7 +78,7 @@ def read_instance(
     state_defaults(instance, settings, document.values, reading)
     warn_of_unlikely_input(instance, settings, reading)
     resolved = settings.model_dump(mode="json", exclude_none=True, fallback=repr)
-    told = tuple(reading.notes), tuple(reading.warnings)
+    told = tuple(reading.all_notes()), tuple(reading.warnings)
     built = {own.name: getattr(instance, own.name) for own in fields(instance)}
     return replace(instance, source=Source(resolved, dict(reading.files), *told, built))
 

@@ -18,7 +18,10 @@ from pigou.instances.readers.nodes import Nodes, read_nodes
 from pigou.instances.readers.trips import trips_in_file
 from pigou.instances.readers.zone_file import zone_file_beside
 from pigou.instances.readers.zones import ZoneSources, at_nodes
-from pigou.instances.tables.reading import Reading
+from pigou.instances.tables.reading import Reading, most_rows
+
+UNKNOWN_NODES = 50_000
+"""How many nodes the other tables may have rows for, where the links have a problem."""
 
 
 def read_network_and_trips(
@@ -29,14 +32,19 @@ def read_network_and_trips(
     with reading.attempt():
         links = read_links(own.links, own, reading, settings.vehicles)
     network = links.network if links else None
+    for travellers in (c for c in settings.classes if "pce" not in c.model_fields_set):
+        if links and (pce := links.pce.get(travellers.name, 1)) != 1:
+            travellers.pce = pce
+            reading.note(f"By use_definition.csv, class {travellers.name} has a pce of {pce:g}.")
+    size = len(network.nodes) if network else UNKNOWN_NODES
     if network and own.interactions:
         with reading.attempt():
             network = with_interactions(network, own.interactions, reading)
     if own.nodes:
         with reading.attempt():
-            nodes = read_nodes(own.nodes, own.node_columns, reading)
+            nodes = read_nodes(own.nodes, own.node_columns, most_rows(size), reading)
             network = network and nodes.added_to(network, reading)
-    tables = _trip_tables(settings, reading)
+    tables = _trip_tables(settings, most_rows(size**2), reading)
     if links is None or network is None or (own.nodes and nodes is None):
         return links, tables
     given = network
@@ -58,11 +66,11 @@ def read_network_and_trips(
     return replace(links, network=network), tables
 
 
-def _trip_tables(settings: Settings, reading: Reading) -> dict[str, Trips]:
+def _trip_tables(settings: Settings, most: int, reading: Reading) -> dict[str, Trips]:
     demand, tables = settings.demand, {}
     for path in filter(None, dict.fromkeys([demand.trips, *(c.trips for c in settings.classes)])):
         with reading.attempt(), np.errstate(over="ignore"):
-            trips = trips_in_file(path, demand, reading)
+            trips = trips_in_file(path, demand, reading, most)
             tables[path] = trips if demand.scale == 1 else trips.scaled(demand.scale)
     return tables
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,17 +17,18 @@ from pigou.formulation.instance import Instance
 from pigou.formulation.network.network import Network
 from pigou.formulation.pricing.charge import AREAS, Charge
 from pigou.formulation.pricing.scheme import Scheme
-from pigou.instances.file.document import MAX_BYTES, Document, copied
+from pigou.instances.file.document import Document, copied
 from pigou.instances.file.toml_text import read_toml
 from pigou.instances.readers.link_tables import marked_rows, read_link_table
 from pigou.instances.readers.settings import ANY_CASE, Number, Section, typed_number
 from pigou.instances.readers.tolls import TOLLS, tollable_in_table, tolls_in_table
 from pigou.instances.tables.parse import read_table
-from pigou.instances.tables.reading import Reading, split_part, within_limit
+from pigou.instances.tables.reading import Reading, most_rows, split_part
 from pigou.instances.tables.spelling import match
 from pigou.instances.tables.titles import NODES
+from pigou.instances.tables.units import LENGTH
 
-VERSION = 1
+VERSION = 2
 MAX_CHARGES = 1_000
 
 
@@ -94,6 +96,13 @@ def read_scheme(source: str | PathLike[str] | Mapping[str, Any], instance: Insta
                     _tolls(settings.tolls, document.folder, instance, reading),
                     dict(reading.files),
                 )
+                try:
+                    scheme.pricing(instance)
+                except InputError as error:
+                    if error.key != "tolls" or settings.version > 1:
+                        raise
+                    reading.warn(f"{document.name}: {error} Version 1 drops them.")
+                    scheme = replace(scheme, tolls="none")
     return scheme
 
 
@@ -102,12 +111,9 @@ def _document(source: Any, reading: Reading) -> Document:
         document = Document("scheme", Path.cwd(), copied(source))
     else:
         path = Path(source)
-        data = reading.data(path)
         if path.suffix.casefold() in (".csv", ".xlsx", ".tntp"):
             raise InputError(f"{path.name} is not a scheme file. Give a table as tollable links.")
-        within_limit(path.name, len(data), MAX_BYTES, "bytes of a scheme file")
-        values, places = read_toml(reading.text(data, path.name), path.name, reading)
-        document = Document(path.name, path.parent, values, places)
+        document = Document(path.name, path.parent, *read_toml(path, reading))
     if "network" in document.values:
         raise InputError(f"{document.name} is an instance file, where a scheme file is needed")
     version = document.values.get("version")
@@ -136,7 +142,7 @@ def _charge(part: Document, name: str, instance: Instance, reading: Reading) -> 
     if settings is None or len(reading.problems) > problems:
         return None
     keys: dict[str, Any] = settings.model_dump() | {"name": settings.name or name}
-    network = instance.network
+    keys["per"], network = LENGTH.recognise(settings.per) or settings.per, instance.network
     for key in (*AREAS, "links", "classes"):
         try:
             if keys[key] is None:
@@ -152,6 +158,11 @@ def _charge(part: Document, name: str, instance: Instance, reading: Reading) -> 
             raise type(error)(str(error), key=key) from None
     charge = Charge(**keys)
     charge.levels(instance), charge.multiples(instance)
+    if charge.unit(network) in ("foot", "metre"):
+        reading.warn(
+            f"{part.where('per')}: the level of {charge.name!r} is for each {network.length_unit}, "
+            'the unit of the links\' lengths. Is it meant per = "mile" or "kilometre"?'
+        )
     return charge
 
 
@@ -161,10 +172,10 @@ def _tolls(given: str | None, folder: Path, instance: Instance, reading: Reading
         return None
     if given.casefold() == "today":
         if not instance.today_tolls.any():
-            raise InputError("the instance has no tolls under [today]", key="tolls")
+            raise InputError("the instance has no tolls under [today] or in its links", key="tolls")
         return instance.today_tolls
     if (path := _table(given, folder)) is None:
-        raise InputError(f'tolls must be a table or "today", not {given!r}', key="tolls")
+        return given.casefold()
     return tolls_in_table(path, instance.network, instance.classes, reading)
 
 
@@ -192,7 +203,7 @@ def _table(given: Any, folder: Path) -> Path | None:
 def _nodes(given: Any, folder: Path, network: Network, reading: Reading) -> Any:
     if (path := _table(given, folder)) is None:
         return _spelled(given, network.nodes)
-    table = read_table(path, {"node": NODES["node"]}, reading)
+    table = read_table(path, {"node": NODES["node"]}, reading, most_rows(len(network.nodes)))
     table = marked_rows(table, ("inside", "in_cordon", "in_area", "cordon"), reading)
     ids = table.ids(table.need("node", NODES["node"]))
     if len(rows := np.flatnonzero((at := match(network.nodes, ids)) < 0)):
@@ -210,7 +221,7 @@ def _links(
         return {"links": _spelled(settings.links, network.link_ids)}
     table = tollable_in_table(path, network, reading)
     keys = {"links": table.links}
-    if read_link_table(path, TOLLS, Reading()).filled("toll", TOLLS["toll"]) is not None:
+    if read_link_table(path, TOLLS, network, Reading()).filled("toll", TOLLS["toll"]) is not None:
         reading.warn(
             f"{path.name} only lists the links of a charge, and its tolls are not used. To charge "
             f'them, put tolls = "{path.name}" above [[charges]].'

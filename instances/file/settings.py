@@ -13,6 +13,7 @@ from pigou.instances.readers.settings import (
     Number,
     Section,
     TripSettings,
+    allowances,
     typed_number,
 )
 from pigou.instances.tables import units
@@ -130,6 +131,7 @@ class Settings(Section):
     routes: RouteSettings = Field(default_factory=RouteSettings)
     classes: Annotated[list[ClassSettings], Field(min_length=1, max_length=MAX_CLASSES)]
     today: TodaySettings | None = None
+    allow: Annotated[Any, BeforeValidator(allowances)] = None
     currency: Annotated[str, Field(max_length=12)] | None = None
 
     @property

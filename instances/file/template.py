@@ -9,12 +9,12 @@ from pigou.formulation.errors import InputError
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.travellers.choice import Logit
 from pigou.formulation.travellers.demand import Exponential
+from pigou.instances.collection import published
 from pigou.instances.file.document import Document, copied
 from pigou.instances.file.folder import folder_settings
 from pigou.instances.file.load import read_instance
 from pigou.instances.file.settings import FILE_KEYS, VERSION, ClassSettings
 from pigou.instances.file.toml_text import quoted
-from pigou.instances.readers.published import published
 from pigou.instances.tables.reading import Reading
 
 # Each key's comment, and the example that it shows, commented out, when it is not set.
@@ -103,14 +103,8 @@ def draft_instance(
 
 
 def _add_published(values: dict[str, Any], reading: Reading) -> None:
-    """Give a network of the public collection the unit and the cost of distance in its README."""
-    scratch = Reading()
-    with scratch.attempt():
-        scratch.data(values["network"]["links"])
-    if (known := published(scratch)) is None:
-        return
-    values["network"].setdefault("time_unit", known.time_unit)
-    if known.minutes_per_length:
+    """Give a network of the public collection the cost of distance in its README."""
+    if (known := published(values["network"]["links"])) and known.minutes_per_length:
         for own in values["classes"]:
             per_minute = ClassSettings.model_validate(copied(own)).value_of_time
             own.setdefault("cost_per_length", round(known.minutes_per_length * per_minute, 12))

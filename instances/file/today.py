@@ -7,54 +7,78 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import Ints, find
+from pigou.formulation.arrays import Floats, Ints, find
 from pigou.formulation.errors import InputError, some
 from pigou.formulation.network.interactions import Interactions
 from pigou.formulation.network.network import Network
 from pigou.formulation.network.today import Today, counterparts, extended
 from pigou.formulation.travellers.classes import UserClass
 from pigou.instances.file.document import STAND_IN, Document
-from pigou.instances.file.settings import Settings
+from pigou.instances.file.settings import Settings, TodaySettings
 from pigou.instances.readers.bans import banned_links
 from pigou.instances.readers.interactions import with_interactions, with_pairs
 from pigou.instances.readers.links import Links, read_links
-from pigou.instances.readers.tolls import tolls_in_table
-from pigou.instances.readers.unused import TOLLS_IGNORED
+from pigou.instances.readers.tolls import tolls_in_table, tolls_of_links
 from pigou.instances.tables.reading import Reading
 
 
 def read_today(
     settings: Settings,
-    network: Network,
+    links: Links,
     classes: Sequence[UserClass],
     document: Document,
     reading: Reading,
 ) -> Today | None:
-    """Today, if the file has one. Its links are read with the settings of ``[network]``."""
-    if (own := settings.today) is None:
+    """Today, if the file has one or the links have tolls. Its links are read as the network's."""
+    own, network = settings.today or TodaySettings(), links.network
+    present: Links | None = links
+    old = tolls = banned = None
+    if own.links:
+        present = None
+        with reading.attempt(document.where("today", "links")):
+            found = read_links(own.links, settings.network, reading, settings.vehicles, True)
+            if found:
+                old = _with_made_connectors(found.network, network)
+                at = counterparts(old, network)
+                old = _with_listed_pairs(old, at, network, settings.network.interactions)
+                present = replace(found, network=old)
+                banned = _bans(present, at, network, settings)
+                _note_changes(old, at, banned, network, classes, reading)
+    if present and {c.group or c.name for c in classes} - {STAND_IN} == set(settings.vehicles):
+        # Version 1 passed over the links' own tolls, unless today.tolls named their file.
+        has_own = settings.network.columns.get("toll") != "" and not reading.as_version_1
+        if has_own and own.tolls in (None, own.links or settings.network.links):
+            with reading.attempt():
+                tolls = _own_tolls(present, settings, classes, reading)
+        elif own.tolls:
+            where = document.where("today", "tolls") + ", on today's links" * bool(old)
+            with reading.attempt(where):
+                tolls = tolls_in_table(own.tolls, present.network, classes, reading)
+    if settings.today is None and tolls is None:
         return None
     if "pivot" in settings.demand.model_fields_set and not settings.demand.pivot:
         where = document.where("demand", "pivot")
-        reading.warn(f"{where}: demand.pivot is false, but with [today] demand always pivots.")
+        reading.warn(f"{where}: demand.pivot is false, but demand always pivots on today.")
     settings.demand.pivot = True
-    old = tolls = banned = None
-    if own.links:
-        with reading.attempt(document.where("today", "links")):
-            links = read_links(
-                own.links, settings.network, reading, settings.vehicles, is_today=True
-            )
-            if links:
-                old = _with_made_connectors(links.network, network)
-                at = counterparts(old, network)
-                old = _with_listed_pairs(old, at, network, settings.network.interactions)
-                banned = _bans(replace(links, network=old), at, network, settings)
-                _note_changes(old, at, banned, network, classes, reading)
-    has_classes = {c.group or c.name for c in classes} - {STAND_IN} == set(settings.vehicles)
-    if own.tolls and has_classes and (old or not own.links):
-        with reading.attempt(document.where("today", "tolls") + ", on today's links" * bool(old)):
-            tolls = tolls_in_table(own.tolls, old or network, classes, reading)
-        reading.warnings[:] = [text for text in reading.warnings if TOLLS_IGNORED not in text]
     return Today(tolls, old, banned)
+
+
+def _own_tolls(
+    links: Links, settings: Settings, classes: Sequence[UserClass], reading: Reading
+) -> Floats | None:
+    """The tolls in the links' own file, for a car or by class. Made connectors are free."""
+    if not (found := tolls_of_links(links.table, links.currency, settings.vehicles, reading)):
+        return None
+    per_car, by_class = found
+    alike = np.outer([c.pce for c in classes], per_car)
+    stated = np.array([by_class.get(c.group or c.name, np.nan * per_car) for c in classes])
+    paid = np.where(np.isnan(stated), alike, stated)
+    reading.note(
+        f"The tolls on {paid.any(axis=0).sum():,} links of {links.table.name} are charged today, "
+        'and gains are over them. If they are not, set network.columns.toll = "".'
+    )
+    paid = np.pad(np.vstack([per_car, paid]), [(0, 0), (0, links.network.size - len(per_car))])
+    return paid[0] if np.array_equal(paid[1:, : len(per_car)], alike) else paid[1:]
 
 
 def _bans(old: Links, at: Ints, network: Network, settings: Settings) -> dict[str, list[Any]]:

@@ -39,4 +39,4 @@ def from_version_1(values: dict[str, Any], reading: Reading) -> None:
     if isinstance(routes, dict) and routes.pop("rebuild", False) and routes["kind"] == "efficient":
         values["routes"] = {"kind": "generated"}
         reading.warn("routes.rebuild is gone, as it never settled. Routes are generated instead.")
-    values["version"] = 2
+    values |= {"version": 2, "allow": ["version-1"]}

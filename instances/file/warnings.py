@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from pigou.formulation.instance import Instance
 from pigou.formulation.network.network import Network
 from pigou.formulation.routes.shortest import Search
 from pigou.formulation.travellers.demand import Trips
+from pigou.instances.collection import published
 from pigou.instances.file.settings import Settings
-from pigou.instances.readers.published import published
 from pigou.instances.tables.reading import Reading
 from pigou.instances.tables.spelling import loose
 
@@ -70,7 +71,8 @@ def _check_distance_cost(
     network: Network, minutes: float | None, settings: Settings, reading: Reading
 ) -> None:
     charged = [own for own in settings.classes if own.cost_per_length]
-    if not charged and (known := published(reading)) and known.minutes_per_length:
+    known = published(Path(settings.network.links))
+    if not charged and known and known.minutes_per_length:
         reading.note(
             f"The README of {known.name} counts {known.minutes_per_length:g} minutes for each "
             "mile, which is not done here. `pigou init` sets each class's cost_per_length so."

@@ -4,6 +4,7 @@ import re
 
 from pigou.formulation.errors import InputError
 from pigou.instances.tables.reading import MAX_CELLS, within_limit
+from pigou.instances.tables.spelling import readings
 from pigou.instances.tables.table import Table
 
 _ROLES = {"links": "links", "nodes": "nodes", "matrices": "trips"}
@@ -16,6 +17,11 @@ def roles(text: str) -> list[str]:
     """Which of links, nodes and trips a text has as Emme's transactions."""
     sections = _SECTION.findall(text) if _START.match(text) else []
     return list(dict.fromkeys(_ROLES[title.casefold()] for title in sections))
+
+
+def sections(text: str) -> dict[str, str]:
+    """The name of each table in the text, by its role if it has one."""
+    return {_ROLES.get(own, own): own for own in re.findall(r"(?m)^t[ \t]+(\w+)", text.casefold())}
 
 
 def table(text: str, name: str, role: str) -> Table:
@@ -52,14 +58,21 @@ def _added(words: list[str], least: int, line: int, name: str) -> list[str]:
     return fields
 
 
+def _default(record: str) -> float:
+    """The default of a matrix, which has a keyword or else follows its number and its name."""
+    record = re.sub(r"\s*=\s*", "=", re.sub(r"'[^']*'|\"[^\"]*\"", "text", record.casefold()))
+    words = record.split()
+    likely = [*re.findall(r"\bdef\w*=(\S+)", record), *words[2:3], *words[1:]]
+    return next((value for word in likely for value in readings(word).values()), 0.0)
+
+
 def _cells(records: dict[int, list[str]], name: str) -> list[tuple[int, list[str]]]:
     rows: list[tuple[int, list[str]]] = []
     matrices = 0
     for line, (first, *words) in records.items():
         if first.casefold() in ("a", "m"):
             matrices += 1
-            default = words[2] if len(words) > 2 else "0"
-            if matrices > 1 or re.fullmatch(r"(?:default=)?[\d.]*[1-9][\d.]*", default[:40]):
+            if matrices > 1 or _default(" ".join(words)):
                 raise InputError(f"{name}, line {line}: expected one matrix, whose default is 0")
         elif first.casefold() != "d":
             if len(words) % 3 or set(words[1::3]) != {":"}:

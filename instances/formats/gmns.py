@@ -3,22 +3,27 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from pigou.formulation.errors import InputError, some
+from pigou.formulation.errors import InputError
 from pigou.instances.tables.parse import read_table
-from pigou.instances.tables.reading import Reading
-from pigou.instances.tables.spelling import key
+from pigou.instances.tables.reading import FOLDER, Reading
+from pigou.instances.tables.spelling import key, number
 from pigou.instances.tables.table import Table
 
 FILES = {"link.csv": "links", "node.csv": "nodes", "zone.csv": "zones", "demand.csv": "trips"}
 DELAY_CAPACITY = ("vdf_cap1", "vdf_cap", "vdf_capacity", "vdf_capacity1")
 """The titles of the capacity that the delay function divides by, for the first period."""
 
-_UNUSED = ("movement.csv", "segment.csv", "lane.csv", "link_tod.csv", "link_types.csv")
-"""Tables that would change routes, capacities or delays in other programs."""
-_CONFIG = {"length": "long_length", "speed": "speed"}
-_BY_PERIOD = re.compile(
-    r"vdf(fftt|capacity|cap|alpha|beta|alloweduses)(\d{0,2}|am|pm|md|nt|ev|ea|op)"
+_TABLES = re.compile(
+    r"(?i)(?:movement|segment|lane|link_type|link_tod|signal|time_set|use_|location|mode_type|zone)"
+    r"\w*\.csv"
+)
+"""The tables of the specification and its tools that may lie beside the links."""
+_CONFIG = {"length": "long_length", "speed": "speed", "money": "currency"}
+BY_PERIOD = re.compile(
+    r"vdf(fftt|capacity|cap|alpha|beta|alloweduses|toll(?:hov[23]|[a-z]+?)??)"
+    r"(\d{0,2}|am|pm|md|nt|ev|ea|op)"
 )
 
 
@@ -27,12 +32,14 @@ class Definitions:
     """What the files beside the links define.
 
     Attributes:
-        units: Those of ``length`` and ``speed``, from ``config.csv``.
+        units: Those of ``length``, ``speed`` and ``money``, from ``config.csv``.
         groups: The uses that each group of ``use_group.csv`` lists.
+        pce: That of each use in ``use_definition.csv``.
     """
 
     units: dict[str, str] = field(default_factory=dict)
     groups: dict[str, str] = field(default_factory=dict)
+    pce: dict[str, float] = field(default_factory=dict)
 
 
 def is_gmns(table: Table) -> bool:
@@ -44,11 +51,9 @@ def is_gmns(table: Table) -> bool:
 
 def for_one_period(table: Table, capacity: str) -> Table:
     """The table whose ``VDF_`` columns are of one period: that of this title, or else the first."""
-    found = {
-        n: m for n, title in enumerate(table.header) if (m := _BY_PERIOD.fullmatch(key(title)))
-    }
+    found = {n: m for n, title in enumerate(table.header) if (m := BY_PERIOD.fullmatch(key(title)))}
     periods = [own[2] for own in found.values() if own[1].startswith("cap")]
-    if chosen := _BY_PERIOD.fullmatch(key(capacity)):
+    if chosen := BY_PERIOD.fullmatch(key(capacity)):
         periods = [chosen[2]]
     if not periods or {"", "1"} & set(periods):
         return table
@@ -59,26 +64,34 @@ def for_one_period(table: Table, capacity: str) -> Table:
     return table
 
 
-def definitions_in(folder: Path, reading: Reading) -> Definitions:
-    """The definitions in a folder. Another program's file of the same name is passed over."""
-    files = {path.name.casefold(): path for path in folder.iterdir()}
-    if unused := [name for name in _UNUSED if name in files]:
-        reading.note(f"Beside the links, these tables are not used: {some(unused)}.")
+def definitions_beside(links: Table, source: Any, reading: Reading) -> Definitions:
+    """What the files beside a table of GMNS's links define, or nothing for any other table."""
+    if not (is_gmns(links) and isinstance(source, str | Path)):
+        return Definitions()
+    files = {path.name.casefold(): path for path in sorted(Path(source).parent.iterdir())}
+    tables = {str(p.resolve()): p.name for p in files.values() if _TABLES.fullmatch(p.name)}
+    reading.track(FOLDER, tables)
 
-    def columns(name: str, *titles: str) -> dict[str, list[str]]:
+    def rows(name: str, *titles: str) -> list[tuple[str, ...]]:
+        """Those of a file that has any of these columns. Other programs use the names too."""
         if name not in files:
-            return {}
+            return []
         try:
             table = read_table(files[name], dict.fromkeys(titles, ()), reading)
-            found = {title: table.filled(title) for title in titles}
+            found = [table.filled(title) for title in titles]
         except InputError as error:
             reading.warn(f"{name} is passed over: {error}")
-            return {}
-        return {title: list(table.columns[at]) for title, at in found.items() if at is not None}
+            return []
+        cells = ([""] * table.size if at is None else table.use(at) for at in found)
+        return list(zip(*cells, strict=True))
 
-    config = columns("config.csv", *_CONFIG.values())
-    groups = columns("use_group.csv", "use_group", "uses")
+    config = next(iter(rows("config.csv", *_CONFIG.values())), ())
+    try:
+        pce = {use: number(own) for use, own in rows("use_definition.csv", "use", "pce") if own}
+    except ValueError as error:
+        raise InputError(f"use_definition.csv: the pce {error}") from None
     return Definitions(
-        {quantity: config[title][0] for quantity, title in _CONFIG.items() if title in config},
-        dict(zip(*groups.values(), strict=True)) if len(groups) == 2 else {},
+        dict(zip(_CONFIG, config, strict=False)),
+        {group: uses for group, uses in rows("use_group.csv", "use_group", "uses") if uses},
+        pce,
     )

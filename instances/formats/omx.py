@@ -34,6 +34,7 @@ def read_matrix(
         if not matrices:
             raise InputError(f"{name} has no matrix under /data, where OMX keeps them")
         matrix = _chosen(matrices, matrix, name, "matrix", f'"{name}#{next(iter(matrices))}"')
+        reading.track(name, {own: own for own in matrices}).pop(matrix, None)
         label, shape = f"{name}#{matrix}", matrices[matrix].shape
         if len(shape) != 2:
             raise InputError(f"{label} is not a matrix: its shape is {shape}")

@@ -34,7 +34,7 @@ def _total(table: Table, column: int) -> float:
 
 def _limit(cell: str) -> str:
     """The mean of a road's speed limits, which OpenStreetMap has in km/h unless they say mph."""
-    found = re.findall(r"(?<![\w:.])([0-9]{1,3}(?:\.[0-9]+)?) ?(mph)?", cell)
+    found = re.findall(r"(?<![\w:.])([0-9]{1,3}(?:\.[0-9]+)?) ?(?:(mph)|km/?h)?(?![\w.])", cell)
     limits = [float(number) * (1.609344 if mph else 1) for number, mph in found]
     return f"{sum(limits) / len(limits):.6f}" if limits else ""
 

@@ -2,16 +2,17 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import islice
 
 from pigou.formulation.errors import InputError
 from pigou.instances.tables.reading import MAX_CELLS, MAX_LINKS, MAX_ZONES, Reading, within_limit
-from pigou.instances.tables.spelling import key, readings, unit_in
+from pigou.instances.tables.spelling import bare_title, key, readings, unit_in
 from pigou.instances.tables.table import Table
 
 COLUMNS = ("from_node", "to_node", "capacity", "length", "free_flow_time", "b", "power")
 """The columns that every network file has, in this order. Those after them vary."""
 
+_WITH_UNITS = ("capacity", "length", "freeflowtime", "toll")
 _LIMITS = {"ZONES": MAX_ZONES, "NODES": MAX_LINKS, "LINKS": MAX_LINKS}
 _TAG = re.compile(r"^[ \t]*<([A-Za-z][A-Za-z _]*)>(.*)", re.MULTILINE)
 _ORIGIN = re.compile(r"origin[ \t]*:?[ \t]*([^\s;:]*);?", re.IGNORECASE)
@@ -74,8 +75,7 @@ def link_table(text: str, name: str, reading: Reading) -> tuple[Table, float]:
         raise InputError(f"{name} has no links")
     lines, rows = _rows(raw, start, name)
     claimed = metadata.number("NUMBER OF LINKS")
-    if claimed is not None and claimed != len(rows):
-        reading.warn(f"{name} has {len(rows):,} links, but its header says {claimed:,.0f}.")
+    check_total(name, len(rows), claimed, "links", 0, reading)
     first_through = metadata.number("FIRST THRU NODE")
     if first_through is None:
         reading.note(f"{name} has no <FIRST THRU NODE>, so routes may pass through any node.")
@@ -84,6 +84,18 @@ def link_table(text: str, name: str, reading: Reading) -> tuple[Table, float]:
     header = _header(titles[-1] if titles else [], original, len(rows[0]), name, reading)
     columns = list(zip(*rows, strict=True))
     return Table(name, header, columns, lambda row: f"line {lines[row]}", " "), first_through or 0
+
+
+def check_total(
+    name: str, total: float, claimed: float | None, what: str, slack: float, reading: Reading
+) -> None:
+    """Distrust a file that has less than its header says, and warn of one that has more."""
+    if claimed is not None and abs(total - claimed) > slack:
+        text = f"{name} has {total:,.10g} {what}, but its header says {claimed:,.10g}."
+        if claimed - total > 10 * slack:
+            reading.distrust("cut-file", f"{text} It may be cut short. If not, mend the header.")
+        else:
+            reading.warn(text)
 
 
 def _cells(raw: str) -> list[str]:
@@ -124,20 +136,21 @@ def _header(
 ) -> list[str]:
     """The standard names, with the units and the names of further columns if given."""
     header = [*COLUMNS, *[""] * (width - len(COLUMNS))]
-    for own, name_of_column in product((original, titles), ("capacity", "free_flow_time")):
-        at = COLUMNS.index(name_of_column)
-        if len(own) > at and (unit := unit_in(own[at])):
-            header[at] = f"{name_of_column} ({unit})"
     if len(titles) == width:
         header[len(COLUMNS) :] = titles[len(COLUMNS) :]
         for position, title in enumerate(map(key, titles[: len(COLUMNS)])):
             if title in map(key, COLUMNS[2:5]) and title != key(COLUMNS[position]):
-                reading.warn(
+                reading.distrust(
+                    "column-order",
                     f"{name}: column {position + 1} is headed {titles[position]!r}, but is read "
-                    f"as {COLUMNS[position]}, since TNTP fixes the order."
+                    f"as {COLUMNS[position]}, since TNTP fixes the order.",
                 )
     elif width >= 9:
         header[8:10] = ["toll", "link_type"][: width - 8]
+    for own in (original, titles):
+        for at, title in enumerate(own[:width]):
+            if key(header[at]) in _WITH_UNITS and (unit := unit_in(title)):
+                header[at] = f"{bare_title(header[at])} ({unit})"
     return header
 
 

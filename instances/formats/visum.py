@@ -39,6 +39,12 @@ def roles(text: str) -> list[str]:
     return list(dict.fromkeys(_ROLES[title] for title in titles if title in _ROLES))
 
 
+def sections(text: str) -> dict[str, str]:
+    """The name of each table in the text, by its role if it has one."""
+    titles = (found[1].upper() for found in _HEADING.finditer(text))
+    return {_ROLES.get(title, title): f"${title}" for title in titles if title != "VERSION"}
+
+
 def table(text: str, name: str, role: str) -> Table:
     """The table that plays one of the text's roles."""
     if matrix := _MATRIX.match(text):
@@ -46,6 +52,8 @@ def table(text: str, name: str, role: str) -> Table:
     found = _section(text, name, role)
     if role == "zones":
         return _connectors(found)
+    if role == "trips":  # In MATVALUE(1000), the number is the matrix's and not a unit.
+        return replace(found, header=[re.sub(r"\((\d+)\)", r"_\1", own) for own in found.header])
     if role == "links":
         stated = ("mi", "mph") if _MILES.search(text[:5000]) else ("km", "km/h")
         for quantity, unit in zip(("length", "speed"), stated, strict=True):
@@ -162,7 +170,7 @@ def _connectors(found: Table) -> Table:
     systems = [set(cell.casefold().split(",")) for cell in found.columns[allowed]]
     car = next((code for code in _CAR_SYSTEMS if any(code in own for own in systems)), None)
     is_open = (car in own if car else own != {""} for own in systems)
-    return found.select([row for row, own in enumerate(is_open) if own])
+    return found.without([allowed]).select([row for row, own in enumerate(is_open) if own])
 
 
 def _matrix(text: str, name: str, start: re.Match[str]) -> Table:

@@ -40,8 +40,7 @@ def build_delay(
     """One function for all links, or a mix if the table has a ``delay`` column or some give way."""
     column = table.filled("delay", DELAY_ALIASES)
     if column is not None and all(map(readings, set(table.columns[column]) - {""})):
-        reading.warn(f"{table.name}: the column delay has numbers and not names, so it is ignored.")
-        table = table.without([column])
+        table = table.without([column])  # It has delays, and not the names of functions.
     kinds = _kinds(table, named(Delay, settings.delay or BPR.name), gives_way)
     if kinds.keys() - {GiveWay} == {BPR} and not settings.columns.keys() & _GREEK:
         table = _with_power(table, reading)
@@ -73,7 +72,7 @@ def _kinds(table: Table, default: Any, gives_way: Mask) -> dict[Any, Ints]:
     column = table.filled("delay", DELAY_ALIASES)
     if column is None and not gives_way.any():
         return {default: np.arange(table.size)}
-    cells = [""] * table.size if column is None else table.columns[column]
+    cells = [""] * table.size if column is None else table.use(column)
     cells = [
         cell or GiveWay.name * own for cell, own in zip(cells, gives_way.tolist(), strict=True)
     ]

@@ -1,7 +1,6 @@
 """From roads, which may run either way or both, to a row for each one-way link."""
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,9 +15,10 @@ FORWARD, BOTH, BACK = 1, 0, -1
 """The ways that a road runs, as TransCAD and AequilibraE number them."""
 
 _WORDS = (
-    dict.fromkeys(["ab", "ft", "forward", "one way", "one-way", "oneway"], FORWARD)
-    | dict.fromkeys(["both", "b", "two way", "two-way", "twoway"], BOTH)
-    | dict.fromkeys(["-1", "ba", "tf", "reverse", "backward"], BACK)
+    dict.fromkeys(["ab", "a-b", "a>b", "ft", "forward", "one way", "one-way", "oneway"], FORWARD)
+    | dict.fromkeys(["both", "b", "two way", "two-way", "twoway", "2-way", "ab+ba"], BOTH)
+    | dict.fromkeys(["both ways", "both directions", "bidirectional", "combined", "total"], BOTH)
+    | dict.fromkeys(["-1", "ba", "b-a", "b>a", "tf", "reverse", "backward", "back"], BACK)
 )
 
 
@@ -41,14 +41,9 @@ def one_way_links(there: Table, back: Table, reading: Reading) -> Table:
     link = there.need("link", LINKS["link"])
     ids = there.ids(link).astype(str).tolist()
     back = back.changed(start, "", there.columns[end]).changed(end, "", there.columns[start])
-    stacked = replace(
-        there,
-        columns=[[*own, *other] for own, other in zip(there.columns, back.columns, strict=True)],
-        place=lambda row: there.place(row % len(ways)),
-    )
     rows = np.concatenate([np.arange(len(ways)) + len(ways) * (ways == BACK), len(ways) + twins])
     named = [*ids, *(f"{ids[row]}-back" for row in twins)]
-    return stacked.select(rows).changed(link, there.header[link], named)
+    return there.above(back).select(rows).changed(link, there.header[link], named)
 
 
 def with_link_ids(table: Table) -> Table:
@@ -59,24 +54,36 @@ def with_link_ids(table: Table) -> Table:
     return table.changed(table.find("link"), "link", numbers)
 
 
-def _ways(table: Table, back: Table, reading: Reading) -> Ints:
+def flagged_ways(table: Table) -> Ints | None:
+    """The ways of each row by a column of yes and no, such as ``directed``, if there is one."""
     if (column := table.filled("directed", LINKS["directed"])) is not None:
-        return _not_twice(table, _one_way_flags(table, column), reading)
+        return _one_way_flags(table, column)
     if (column := table.filled("two_way", LINKS["two_way"])) is not None:
-        return _not_twice(table, np.where(table.flags(column, blank=False), BOTH, FORWARD), reading)
+        return np.where(table.flags(column, blank=False), BOTH, FORWARD)
+    return None
+
+
+def _ways(table: Table, back: Table, reading: Reading) -> Ints:
+    if (flagged := flagged_ways(table)) is not None:
+        return _not_twice(table, flagged, reading)
+    here = None if reading.as_version_1 else table.filled("dir_travel")
+    if here is not None and {*map(loose, table.columns[here])} <= {"f", "t", "b"}:
+        ways = np.array([{"f": FORWARD, "t": BACK}.get(loose(c), BOTH) for c in table.use(here)])
+        return _not_twice(table, ways, reading)
     for name in ("dir", "direction"):
         column = table.filled(name)
-        if column is not None and (ways := _coded(table, column, reading)) is not None:
-            return ways
+        if column is not None and (coded := _coded(table, column, reading)) is not None:
+            return coded
     if table.find("directed") is not None:
         reading.note(f"{table.name}: directed is blank, so every link is taken to be one-way.")
-    column = table.find("capacity", LINKS["capacity"])
-    if column is None or table.columns[column] is back.columns[column]:
-        return np.full(table.size, FORWARD)
-    reading.note(f"{table.name} has no direction, so a link runs each way that has a capacity.")
-    has_back = ~back.is_nothing(column)
-    ways = np.where(has_back, np.where(table.is_nothing(column), BACK, BOTH), FORWARD)
-    return np.full(table.size, FORWARD) if _lists_both(table, ways != FORWARD) else ways
+    for name in ("capacity", "free_flow_time")[: 1 if reading.as_version_1 else 2]:
+        column = table.filled(name, LINKS[name])
+        if column is not None and table.columns[column] is not back.columns[column]:
+            reading.note(f"{table.name} has no direction, so a link runs each way with a {name}.")
+            ab, ba = (own.numbers(column, 0.0) > 0 for own in (table, back))
+            ways = np.where(ba, np.where(ab, BOTH, BACK), FORWARD)
+            return np.full(table.size, FORWARD) if _lists_both(table, ways != FORWARD) else ways
+    return np.full(table.size, FORWARD)
 
 
 def _with_capacity(ways: Ints, there: Table, back: Table, reading: Reading) -> Ints:
@@ -106,11 +113,12 @@ def _one_way_flags(table: Table, column: int) -> Ints:
 def _coded(table: Table, column: int, reading: Reading) -> Ints | None:
     """The ways in a column ``direction``, unless it has compass points or the like."""
     title, cells = table.header[column], table.columns[column]
-    meaning = {cell: _way(cell) for cell in set(cells)}
+    meaning = {cell: way_of(cell) for cell in set(cells)}
     if not {BOTH, BACK} & set(meaning.values()):
         twos = np.array([loose(cell) == "2" for cell in cells])
         if {*map(loose, meaning)} <= {"1", "2"} and twos.any() and not _lists_both(table, twos):
-            reading.warn(f"{table.name}: {title} is not used. If 2 means both ways, write it as 0.")
+            advice = "If 2 means both ways, write it as 0."
+            reading.distrust("directions", f"{table.name}: {title} is 1 or 2. {advice}")
         return np.full(table.size, FORWARD) if None not in meaning.values() else None
     ways = np.array([FORWARD if meaning[cell] is None else meaning[cell] for cell in cells])
     if _lists_both(table, ways != FORWARD):
@@ -122,10 +130,12 @@ def _coded(table: Table, column: int, reading: Reading) -> Ints | None:
             f'which way a link runs, set network.columns.{key(title)} = "".'
         )
         raise InputError(table.fault(rows, cause))
+    table.use(column)
     return ways
 
 
-def _way(cell: str) -> int | None:
+def way_of(cell: str) -> int | None:
+    """The way that a cell of a column ``direction`` stands for, if any."""
     numbers = readings(cell).values()
     return next((way for way in (FORWARD, BOTH, BACK) if way in numbers), _WORDS.get(loose(cell)))
 
@@ -142,7 +152,7 @@ def _not_twice(table: Table, ways: Ints, reading: Reading) -> Ints:
         return np.where(listed, FORWARD, ways)
     if listed.any():
         cause = "a two-way link is listed in both directions, so each direction is there twice."
-        reading.warn(table.fault(np.flatnonzero(listed), cause))
+        reading.distrust("directions", table.fault(np.flatnonzero(listed), cause))
     return ways
 
 

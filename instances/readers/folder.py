@@ -11,9 +11,9 @@ from pigou.instances.formats import gmns, tntp
 from pigou.instances.formats.exports import exported_roles
 from pigou.instances.readers.sides import sides
 from pigou.instances.readers.trips import HDF5_MARK, is_bare_list, is_square
-from pigou.instances.tables.dbase import dbase_table, is_dbase
+from pigou.instances.tables.dbase import dbase_table
 from pigou.instances.tables.parse import text_table
-from pigou.instances.tables.reading import MAX_FILE_BYTES, Reading, encoding_of
+from pigou.instances.tables.reading import FOLDER, MAX_FILE_BYTES, Reading, decoded
 from pigou.instances.tables.spelling import key
 from pigou.instances.tables.table import Table
 from pigou.instances.tables.titles import (
@@ -67,7 +67,9 @@ class Candidate:
 
 def choose_files(folder: Path, overrides: Mapping[str, Any], reading: Reading) -> dict[str, str]:
     """The file for each role that the overrides leave open. Only links must be found."""
-    found = candidates(folder)
+    files = _data_files(folder)
+    reading.track(FOLDER, {str(path.resolve()): path.name for path in files})
+    found = candidates(files)
     for passed in (c for c in found if c.fault):
         reading.warn(f"{passed.name} is passed over: {passed.fault}.")
     chosen: dict[str, str] = {}
@@ -93,8 +95,7 @@ def choose_files(folder: Path, overrides: Mapping[str, Any], reading: Reading) -
             )
         if best:
             chosen[role] = best[0]
-            others = f", and not from {some(c.name for c in own[1:])}" if own[1:] else ""
-            reading.note(f"The {role} come from {best[0]}{others}.")
+            reading.note(f"The {role} come from {best[0]}.")
     return chosen
 
 
@@ -107,8 +108,7 @@ def _named_like(names: list[str], links: str) -> list[str]:
     return [name for name in names if first_word(name) == first_word(links)] or names
 
 
-def candidates(folder: Path) -> list[Candidate]:
-    """What each file of a folder could be."""
+def _data_files(folder: Path) -> list[Path]:
     try:
         files = sorted(
             path
@@ -121,6 +121,11 @@ def candidates(folder: Path) -> list[Candidate]:
         raise InputError(f"{folder}: {error.strerror}") from None
     if len(files) > MAX_FILES:
         raise TooLargeError(f"{folder} has more than {MAX_FILES:,} data files to choose from")
+    return files
+
+
+def candidates(files: list[Path]) -> list[Candidate]:
+    """What each file of a folder could be."""
     found = [candidate for path in files for candidate in _candidates(path)]
     # Beside a link.csv, the names of GMNS outrank what other programs have left in the folder.
     names = {path.name.casefold(): path.name for path in files}
@@ -158,8 +163,8 @@ def _identify(path: Path) -> Iterator[Candidate]:
     with path.open("rb") as file:
         start = file.read(_START)
     scratch, names = Reading(), LINKS | NODES | TRIPS | INTERACTIONS
-    if is_dbase(start):
-        yield from _roles(dbase_table(start, path.name, limit=10), path.name)
+    if path.suffix.casefold() == ".dbf":
+        yield from _roles(dbase_table(path, limit=10), path.name)
         return
     if start.startswith(HDF5_MARK):
         from pigou.instances.formats.omx import matrix_names
@@ -173,12 +178,11 @@ def _identify(path: Path) -> Iterator[Candidate]:
         for table in sheets:
             yield from _roles(table, table.name if len(sheets) > 1 else path.name)
         return
-    text = start.decode(encoding_of(start), errors="replace").replace("\ufeff", "")
-    text = re.sub(r"\r\n?", "\n", text)
+    text = decoded(start, path.name, errors="replace")
     if kind := tntp.kind_of(text):
         yield Candidate(kind, path.name, 0)
     elif exported_roles(text) or text.lstrip().startswith("$VISION"):
-        roles = exported_roles(scratch.text(scratch.data(path), path.name))
+        roles = exported_roles(decoded(scratch.data(path), path.name))
         yield from (Candidate(role, path.name) for role in roles)
     elif text.lstrip().startswith("{"):
         if re.search(r'"type"\s*:\s*"Point"', text):

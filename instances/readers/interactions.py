@@ -12,7 +12,7 @@ from pigou.formulation.network.network import Network
 from pigou.instances.readers.link_tables import links_of_rows
 from pigou.instances.readers.settings import LinkSettings
 from pigou.instances.tables.parse import read_table
-from pigou.instances.tables.reading import Reading, within_limit
+from pigou.instances.tables.reading import Reading, most_rows
 from pigou.instances.tables.table import Table
 from pigou.instances.tables.titles import INTERACTIONS, LINK_KEYS, restored, with_ends
 
@@ -57,8 +57,8 @@ def gives_way(table: Table, settings: LinkSettings) -> Mask:
 
 
 def _listed(source: Any, network: Network, reading: Reading) -> Interactions:
-    table = restored(read_table(source, LINK_KEYS | INTERACTIONS, reading), INTERACTIONS)
-    within_limit(table.name, table.size, MAX_INTERACTIONS, "interactions")
+    most = min(network.size**2 + most_rows(0), MAX_INTERACTIONS)
+    table = restored(read_table(source, LINK_KEYS | INTERACTIONS, reading, most), INTERACTIONS)
     weight = table.numbers(table.need("weight", INTERACTIONS["weight"]))
     link, other = links_of_rows(with_ends(table), network), _others(table, network)
     if table.size == 0:
@@ -78,5 +78,5 @@ def _others(table: Table, network: Network) -> Ints:
     if None in (found["from_node"], found["to_node"]):
         advice = " Name the other link by other, or by other_from_node and other_to_node."
         table.need("other", INTERACTIONS["other"], advice)
-    columns = {name: table.columns[n] for name, n in found.items() if n is not None}
-    return links_of_rows(replace(table, header=[*columns], columns=[*columns.values()]), network)
+    columns = {name: table.use(n) for name, n in found.items() if n is not None}
+    return links_of_rows(Table(table.name, [*columns], [*columns.values()], table.place), network)

@@ -2,13 +2,14 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pigou.formulation.arrays import Ids
 from pigou.formulation.errors import InputError
-from pigou.instances.readers.link_tables import COUNTS
+from pigou.instances.readers.counts import COUNTS
 from pigou.instances.readers.tolls import BOUNDS, GROUP, TOLLS
 from pigou.instances.tables.spelling import key
 from pigou.instances.tables.table import Table
@@ -32,6 +33,7 @@ def link_attributes(table: Table, ids: Ids) -> dict[str, Any]:
     A result's table of links must stay valid as tolls and as counts, so a title that those
     readers would heed, or that a result may have itself, gets ``input_`` before it.
     """
+    table = replace(table, unused={})
     naming = {table.find(name, aliases) for name, aliases in LINK_KEYS.items()}
     attributes: dict[str, Any] = {"link": ids}
     for column, title in enumerate(table.header):

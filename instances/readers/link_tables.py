@@ -1,35 +1,96 @@
-"""Tables that say something about some links, such as counts.
+"""Tables that say something about some links, such as tolls, counts and bans.
 
-Each reader takes a path or a data frame. A row names its link by ``link``, or by ``from_node`` and
-``to_node``.
+A row names its link by ``link``, or by ``from_node`` and ``to_node``, and may give a direction.
 """
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats, Ids, Ints
+from pigou.formulation.arrays import Floats, Ids, Ints, Mask, find
 from pigou.formulation.errors import InputError, some
-from pigou.formulation.network.counts import Counts
 from pigou.formulation.network.network import Network
-from pigou.formulation.travellers.classes import UserClass
+from pigou.instances.readers.allowed_uses import is_a_use
+from pigou.instances.readers.directions import BACK, BOTH, FORWARD, flagged_ways, way_of
+from pigou.instances.readers.sides import is_sided, sides
+from pigou.instances.readers.splits import (
+    CLASS_TITLE,
+    PERIOD_TITLE,
+    choice_of,
+    repeated,
+    splitting,
+)
 from pigou.instances.tables.parse import read_table
-from pigou.instances.tables.reading import Reading
-from pigou.instances.tables.spelling import loose, match
+from pigou.instances.tables.reading import Reading, most_rows
+from pigou.instances.tables.spelling import key, loose, match
 from pigou.instances.tables.table import Names, Table
-from pigou.instances.tables.titles import LINK_KEYS, with_ends
+from pigou.instances.tables.titles import LINK_KEYS, LINKS, has, with_ends
 
-COUNTS = {"flow": ("count", "counts", "volume", "vehicles")}
+EVERYONE = {"", "all", "*", "total"}
+"""What stands for every class in a column of classes."""
 _MARKS = ("include", "included", "selected", "active", "enabled")
+_DIRECTION = ("direction", "dir", "direction_of_travel", "travel_direction")
+_AMOUNT = re.compile("toll|charge|price|flow|count|volume|vehicles")
+
+
+class Rows(NamedTuple):
+    """The rows of a table, and where the link of each stands in the network.
+
+    Attributes:
+        back: The same for the opposite link where a row is for both directions, and else -1.
+    """
+
+    table: Table
+    at: Ints
+    back: Ints
+
+    def select(self, rows: Any) -> "Rows":
+        """Those at these positions."""
+        return Rows(self.table.select(rows), self.at[rows], self.back[rows])
+
+    def each_way(self) -> "Rows":
+        """With a row of its own for each opposite link."""
+        both = np.flatnonzero(self.back >= 0)
+        at = np.r_[self.at, self.back[both]]
+        return Rows(self.table.select(np.r_[: len(self.at), both]), at, np.full(len(at), -1))
+
+    def once(self, network: Network, may_add: bool = False) -> Ints:
+        """The links, in a table that may name each only once."""
+        amounts = [n for n, title in enumerate(self.table.header) if _AMOUNT.match(key(title))]
+        if again := repeated(self.table.without(amounts), self.at, may_add):
+            link = network.describe(self.at[again.rows[0]])
+            raise InputError(self.table.fault(again.rows, f"{link} {again.cause}"))
+        return self.at
+
+
+def read_link_table(
+    source: Any, names: Names, network: Network, reading: Reading, value: str = ""
+) -> Table:
+    """A table whose rows name links, and which has some of these columns."""
+    names = {**LINK_KEYS, **names}
+    table = with_ends(read_table(source, names, reading, most_rows(network.size), value))
+    if is_a_result(table):
+        table.unused.clear()
+    return table
+
+
+def is_a_result(table: Table) -> bool:
+    """Whether it is a ``links.csv`` of ours, which also carries the network's own columns."""
+    return {"link", "from_node", "to_node", "flow", "time", "toll"} <= set(table.header)
+
+
+def describes_roads(table: Table) -> bool:
+    """Whether it is a network's table of links too."""
+    return any(has(table, LINKS, name) for name in ("free_flow_time", "length", "lanes"))
 
 
 def named_links(source: Any, network: Network, reading: Reading) -> Ids:
     """The ids of the links in a list of ids, or in the rows of a table."""
     if not isinstance(source, list):
-        table = marked_rows(read_link_table(source, {}, reading), (), reading)
-        return network.link_ids[link_positions(table, network)]
+        table = marked_rows(read_link_table(source, {}, network, reading), (), reading)
+        return network.link_ids[link_rows(table, network, reading).each_way().once(network)]
     if ((at := match(network.link_ids, source)) < 0).any():
         raise InputError(f"the network has no link {some(np.array(source)[at < 0])}")
     return network.link_ids[at]
@@ -49,50 +110,111 @@ def marked_rows(table: Table, titles: Sequence[str], reading: Reading) -> Table:
     return table
 
 
-def read_counts(source: Any, network: Network, classes: Sequence[UserClass]) -> Counts:
-    """Vehicles from a column ``flow`` or ``count``, and by class from ``flow_<class>``.
-
-    A link that is left out or blank has NaN. The slices of a lognormal class take their own
-    columns, or else their shares of the column of the whole class.
-    """
-    reading = Reading()
-    with reading.whole():
-        own = {f"flow_{name}": () for c in classes for name in (c.name, c.group) if name}
-        table = read_link_table(source, COUNTS | own, reading)
-        at = link_positions(table, network)
-        rows = _by_class(table, classes, reading)
-        total = _total(table, rows) if table.size else np.zeros(0)
-        if np.isnan(total).all() and (rows is None or np.isnan(rows).all()):
-            raise InputError(f"{table.name} has no counts")
-
-    def spread(values: Floats) -> Floats:
-        everywhere = np.full((*values.shape[:-1], network.size), np.nan)
-        everywhere[..., at] = values
-        return everywhere
-
-    return Counts(spread(total), None if rows is None else spread(rows))
+def class_column(table: Table, classes: Collection[str], or_uses: bool = True) -> int | None:
+    """The column that says who a row is for. Its cells tell it from one of classes of road."""
+    known = set(map(loose, classes))
+    for column, title in enumerate(() if is_a_result(table) else table.header):
+        cells = set(table.columns[column]) if CLASS_TITLE.fullmatch(key(title)) else ()
+        if any(loose(cell) in known or (or_uses and is_a_use(cell)) for cell in cells):
+            table.use(column)
+            return column
+    return None
 
 
-def read_link_table(source: Any, names: Names, reading: Reading) -> Table:
-    """A table whose rows name links, and which has some of these columns."""
-    return with_ends(read_table(source, {**LINK_KEYS, **names}, reading))
+def link_rows(table: Table, network: Network, reading: Reading) -> Rows:
+    """The links of a table of one period, each in the direction that its row gives."""
+    if is_a_result(table):
+        return Rows(table, links_of_rows(table, network), np.full(table.size, -1))
+    if (split := splitting(table, PERIOD_TITLE)) is not None and not describes_roads(table):
+        text = f"{table.name}: {choice_of(table, split)}"
+        (reading.warn if reading.as_version_1 else reading.refuse)(text)
+    table, ways, paired = _ways(table, reading)
+    at, swapped = _located(table, network, ways == BACK)
+    twin = _twins(network)[at]
+    opposite, count = _between(network, network.head[at], network.tail[at])
+    opposite, is_listed = np.where(twin >= 0, twin, opposite), np.isin(twin, at)
+    link = table.find("link", LINK_KEYS["link"])
+    if not paired and link is not None and "-back" in "".join(table.columns[link]):
+        # A table that names the ways back has only copied the directions of their roads.
+        ways = np.where((ways == BOTH) & np.isin(opposite, at), np.nan, ways)
+    turned = _turned(network)[at]
+    flipped = np.where(turned, ways == FORWARD, ways == BACK) & ~swapped
+    both = (ways == BOTH) & (opposite >= 0)
+    if describes_roads(table) or has(table, LINKS, "directed"):
+        both &= ~np.isin(opposite, at)
+    table.refuse((flipped | both) & (twin < 0) & (count > 1), "several links run the other way")
+    lost = flipped & (opposite < 0) & (~turned | bool(paired))
+    is_idle = np.all([table.is_nothing(n) for n in paired], axis=0) & bool(paired)
+    table.refuse(lost & ~is_idle, "the link does not run in this direction")
+    lost |= flipped & is_idle & np.isin(opposite, at)
+    _doubt(table, np.isnan(ways) & (twin >= 0) & ~is_listed, reading)
+    at = np.where(flipped & (opposite >= 0), opposite, at)
+    return Rows(table, at, np.where(both, opposite, -1)).select(np.flatnonzero(~lost))
 
 
-def refuse_rows(table: Table, broken: Any, cause: str) -> None:
-    """Refuse the table if any row is broken."""
-    if broken.any():
-        raise InputError(table.fault(np.flatnonzero(broken), cause))
+def _ways(table: Table, reading: Reading) -> tuple[Table, Floats, list[int]]:
+    """The table, and the way that each row says, or NaN. With columns such as ``AB_toll`` and
+    ``BA_toll`` it has each row twice, and the third part is the columns that these became."""
+    ways = np.full(table.size, np.nan)
+    if reading.as_version_1:
+        return table, ways, []
+    there, back = sides(table)
+    halves = {n for pair in there.made_of.values() for n in pair if is_sided(there.header[n])}
+    if paired := [n for n in there.made_of.keys() - halves if _AMOUNT.match(key(there.header[n]))]:
+        return there.above(back).without(halves), np.repeat([FORWARD, BACK], table.size), paired
+    if (flags := flagged_ways(table)) is not None:
+        return table, flags.astype(float), []
+    if (column := table.filled("direction", _DIRECTION)) is not None:
+        meaning = {cell: way_of(cell) for cell in set(table.columns[column])}
+        if {*meaning.values()} != {None}:
+            ways = np.array([meaning[cell] for cell in table.use(column)], dtype=float)
+            if not has(table, LINK_KEYS, "from_node", "to_node"):
+                cause = f"{table.header[column]} is not 1, -1 or both, as on other rows"
+                table.refuse(np.isnan(ways) & ~table.blank(column), cause)
+    return table, ways, []
 
 
-def link_positions(table: Table, network: Network) -> Ints:
-    """The same as ``links_of_rows``, in a table that may name a link only once."""
-    at = links_of_rows(table, network)
-    _, first, which = np.unique(at, return_index=True, return_inverse=True)
-    if len(rows := np.flatnonzero(first[which] != np.arange(len(at)))):
-        earlier = table.place(first[which[rows[0]]])
-        cause = f"{network.describe(at[rows[0]])} is repeated. It is already on {earlier}"
-        raise InputError(table.fault(rows, cause))
-    return at
+def _doubt(table: Table, unsaid: Mask, reading: Reading) -> None:
+    """Rows that name a two-way road by its id alone are for the link with that id."""
+    if unsaid.any() and not has(table, LINK_KEYS, "from_node", "to_node"):
+        advice = "Give a direction of 1, -1 or both, or name the link by from_node and to_node."
+        if (column := table.filled("direction", _DIRECTION)) is not None:
+            unknown = unsaid & ~table.blank(column)
+            table.refuse(unknown, f"{table.header[column]} names no way of this road. {advice}")
+        cause = f"the road runs both ways, and the row is only for the way from A to B. {advice}"
+        reading.warn(table.fault(np.flatnonzero(unsaid), cause))
+
+
+def _located(table: Table, network: Network, is_back: Mask) -> tuple[Ints, Mask]:
+    """The link of each row, and whether it runs from the row's ``to_node`` to its ``from_node``."""
+    start, end = (table.find(name, LINK_KEYS[name]) for name in ("from_node", "to_node"))
+    if start is None or end is None or not is_back.any():
+        return links_of_rows(table, network), np.zeros(table.size, dtype=bool)
+    size, ends = len(network.nodes), np.array([table.columns[start], table.columns[end]])
+    tail, head = (match(network.nodes, own) for own in ends)
+    swapped = (
+        is_back & (tail >= 0) & ~np.isin(tail * size + head, network.tail * size + network.head)
+    )
+    for column, cells in zip((start, end), np.where(swapped, ends[::-1], ends), strict=True):
+        table = table.changed(column, table.header[column], cells.tolist())
+    return links_of_rows(table, network), swapped
+
+
+def _twins(network: Network) -> Ints:
+    """Where the link ``<id>-back`` of each link stands, or -1."""
+    ids = network.link_ids
+    return np.full(len(ids), -1) if ids.dtype.kind == "i" else find(ids, np.char.add(ids, "-back"))
+
+
+def _turned(network: Network) -> Mask:
+    """Which links run from B to A of their own row in the network's file."""
+    columns = network.attributes or {}
+    for title in columns:
+        if key(title) in (*_DIRECTION, "oneway", "directed"):
+            meaning = {cell: way_of(str(cell)) for cell in set(columns[title].tolist())}
+            is_back = [meaning.get(cell) == BACK for cell in columns[title].tolist()]
+            return np.isin(network.link_ids, columns["link"][is_back])
+    return np.zeros(network.size, dtype=bool)
 
 
 def links_of_rows(table: Table, network: Network) -> Ints:
@@ -101,117 +223,53 @@ def links_of_rows(table: Table, network: Network) -> Ints:
     if start is None or end is None:
         advice = " Name each link by link, or by from_node and to_node."
         link = table.need("link", LINK_KEYS["link"], advice)
-    named = np.array([link is not None and bool(table.columns[link][r]) for r in range(table.size)])
     at = np.full(table.size, -1)
-    if link is not None and len(rows := np.flatnonzero(named)):
+    if link is not None and len(rows := np.flatnonzero([*map(bool, table.columns[link])])):
         ids = table.select(rows).ids(link)
         at[rows] = match(network.link_ids, ids)
         if (unknown := at[rows] < 0).any():
             cause = f"the network has no link {some(ids[unknown])}"
             raise InputError(table.fault(rows[unknown], cause))
     if start is not None and end is not None:
-        has_ends = [
-            bool(a or b) for a, b in zip(*(table.columns[n] for n in (start, end)), strict=True)
-        ]
+        has_ends = [*map(any, zip(table.columns[start], table.columns[end], strict=True))]
         if len(rows := np.flatnonzero(has_ends)):
             at[rows] = _by_ends(table.select(rows), start, end, at[rows], network)
-    refuse_rows(table, at < 0, "no link is named")
+    table.refuse(at < 0, "no link is named")
     return at
 
 
+def _between(network: Network, tail: Ints, head: Ints) -> tuple[Ints, Ints]:
+    """The first link between each two nodes, or -1, and how many there are."""
+    size = len(network.nodes)
+    keys, first, counts = np.unique(
+        network.tail * size + network.head, return_index=True, return_counts=True
+    )
+    at = find(keys, np.where((tail >= 0) & (head >= 0), tail * size + head, -1))
+    return np.where(at >= 0, first[at], -1), np.where(at >= 0, counts[at], 0)
+
+
 def _by_ends(table: Table, start: int, end: int, named: Ints, network: Network) -> Ints:
-    """The links with these ends. Where ``named`` already has one, the ends must be its own."""
+    """The links with these ends. Where ``named`` already has one, the ends must be its own, or
+    those of its way back."""
     tails, heads = table.ids(start), table.ids(end)
     tail, head = match(network.nodes, tails), match(network.nodes, heads)
+    twin = _twins(network)[named]
+    named = np.where((named >= 0) & (twin >= 0) & (network.tail[twin] == tail), twin, named)
     differs = (named >= 0) & ((network.tail[named] != tail) | (network.head[named] != head))
     if len(rows := np.flatnonzero(differs)):
         row = rows[0]
         cause = f"the network has {network.describe(named[row])}, not {tails[row]}→{heads[row]}"
         raise InputError(table.fault(rows, cause))
-    size = len(network.nodes)
-    keys = network.tail * size + network.head
-    wanted = np.where((tail >= 0) & (head >= 0), tail * size + head, -1)
-    order = np.argsort(keys, kind="stable")
-    low, high = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
-    if len(rows := np.flatnonzero(low == high)):
+    first, count = _between(network, tail, head)
+    if len(rows := np.flatnonzero(count == 0)):
         links = some(f"{tails[row]}→{heads[row]}" for row in rows)
         raise InputError(table.fault(rows, f"the network has no link {links}"))
-    if len(rows := np.flatnonzero((high - low > 1) & (named < 0))):
+    if len(rows := np.flatnonzero((count > 1) & (named < 0))):
         row = rows[0]
-        parallel = some(network.link_ids[order[low[row] : high[row]]])
+        parallel = network.link_ids[(network.tail == tail[row]) & (network.head == head[row])]
         cause = (
-            f"{tails[row]}→{heads[row]} is ambiguous: it may be any of the links {parallel}. "
+            f"{tails[row]}→{heads[row]} is ambiguous: it may be any of the links {some(parallel)}. "
             "Name it in a column link."
         )
         raise InputError(table.fault(rows, cause))
-    return np.where(named >= 0, named, order[low])
-
-
-def _vehicles(table: Table, column: int) -> Floats:
-    values = table.numbers(column, np.nan)
-    refuse_rows(
-        table, (values < 0) | np.isinf(values), f"{table.header[column]} is negative or infinite"
-    )
-    return values
-
-
-def _class_columns(table: Table) -> dict[int, str]:
-    """The columns such as ``flow_low``, with the class that each names."""
-    pattern = re.compile(
-        r"(?:flow|count|volume)(?:[_-]|\s++(?![(\[]))(.+)", re.IGNORECASE | re.DOTALL
-    )
-    found = {n: pattern.fullmatch(title) for n, title in enumerate(table.header)}
-    return {n: title[1] for n, title in found.items() if title}
-
-
-def _by_class(table: Table, classes: Sequence[UserClass], reading: Reading) -> Floats | None:
-    columns = _class_columns(table)
-
-    def column_of(name: str | None) -> int | None:
-        for spell in (str.strip, loose, lambda text: loose(re.sub(r"\s*\(.*\)$", "", text))):
-            found = [n for n, own in columns.items() if name and spell(own) == spell(name)]
-            exact = spell is str.strip
-            found = [n for n in found if exact or columns[n] not in (c.name for c in classes)]
-            if len(found) > 1:
-                raise InputError(f"{table.name} has several columns for the class {name}")
-            if found:
-                return found[0]
-        return None
-
-    rows, absent = [], []
-    for c in classes:
-        if (column := column_of(c.name)) is not None:
-            rows.append(_vehicles(table, column))
-        elif (column := column_of(c.group)) is not None:
-            shares = [other.share for other in classes if other.group == c.group]
-            part = c.share / sum(shares) if sum(shares) else 1 / len(shares)
-            rows.append(_vehicles(table, column) * part)
-        else:
-            absent.append(f"flow_{c.group or c.name}")
-    if rows and absent:
-        raise InputError(
-            f"{table.name} has counts for some classes, but no column "
-            f"{some(dict.fromkeys(absent))}. Give all classes, or only the total."
-        )
-    if absent and columns:
-        titles = some(table.header[n] for n in columns)
-        reading.warn(f"{table.name}: {titles} name no class of the instance, and are ignored.")
-    return np.array(rows) if rows and not np.isnan(rows).all() else None
-
-
-def _total(table: Table, by_class: Floats | None) -> Floats:
-    """The column of all vehicles, which the classes must add up to, or else their sum."""
-    titles, table = ("flow", *COUNTS["flow"]), table.without(_class_columns(table))
-    if by_class is None:
-        table.need("flow", COUNTS["flow"])
-    column = table.find("the count", titles)
-    added = np.full(table.size, np.nan) if by_class is None else by_class.sum(axis=0)
-    if column is None:
-        return added
-    total = _vehicles(table, column)
-    # Each class's count may have been rounded to a whole vehicle.
-    slack = 0.01 * total + 0.5 * (1 + (0 if by_class is None else len(by_class)))
-    if len(rows := np.flatnonzero(np.abs(total - added) > slack)):
-        cause = f"the classes add up to {added[rows[0]]:g}, but the total is {total[rows[0]]:g}"
-        raise InputError(table.fault(rows, cause))
-    return np.where(np.isnan(total), added, total)
+    return np.where(named >= 0, named, first)

@@ -34,7 +34,7 @@ def _numbers(table: Table, name: str, settings: LinkSettings) -> Floats:
     return table.numbers(table.need(name, LINKS[name], advice), default, advice and f".{advice}")
 
 
-def _unit(
+def unit_of(
     table: Table, name: str, settings: LinkSettings, reading: Reading, stated: Mapping[str, str]
 ) -> str | None:
     """The unit of a column: the user's word, or else the column's title, or else the file's."""
@@ -64,13 +64,13 @@ def free_flow_times(
         column = table.need("free_flow_time", LINKS["free_flow_time"], f" {_FROM_SPEEDS}")
         times = table.numbers(column, np.nan)
         rows = np.flatnonzero(np.isnan(times))
-        known = (_unit(table, name, settings, reading, stated) for name in ("length", "speed"))
+        known = (unit_of(table, name, settings, reading, stated) for name in ("length", "speed"))
         if len(rows) and not (has_speed and all(known)):
             reading.refuse(
                 table.fault(rows, f"{table.header[column]} has no value. {_FROM_SPEEDS}")
             )
             times[rows] = 1
-        unit = _unit(table, "free_flow_time", settings, reading, stated)
+        unit = unit_of(table, "free_flow_time", settings, reading, stated)
         advice = "" if unit else " That is assumed: set network.time_unit if it is wrong."
         settings.time_unit = unit or "minute"
         reading.note(f"The times in {table.name} are read as {settings.time_unit}s.{advice}")
@@ -85,16 +85,15 @@ def _times_from_speeds(
     table: Table, settings: LinkSettings, reading: Reading, stated: Mapping[str, str]
 ) -> Floats:
     length, speed = _numbers(table, "length", settings), _numbers(table, "speed", settings)
-    settings.length_unit = _unit(table, "length", settings, reading, stated)
-    settings.speed_unit = _unit(table, "speed", settings, reading, stated)
+    settings.length_unit = unit_of(table, "length", settings, reading, stated)
+    settings.speed_unit = unit_of(table, "speed", settings, reading, stated)
     if not (settings.length_unit and settings.speed_unit):
         raise InputError(
             f"{table.name} gives lengths and speeds in place of times, and not both of their "
             f"units. Set network.length_unit ({', '.join(units.LENGTH.table)}) and "
             f"network.speed_unit ({', '.join(units.SPEED.table)})."
         )
-    if len(rows := np.flatnonzero(~(np.isfinite(speed) & (speed > 0)))):
-        raise InputError(table.fault(rows, "speed is not a finite number above 0"))
+    table.refuse(~(np.isfinite(speed) & (speed > 0)), "speed is not a finite number above 0")
     reading.note(
         f"The times of {table.size:,} links in {table.name} are length ({settings.length_unit}) "
         f"over speed ({settings.speed_unit}), in minutes."
@@ -122,11 +121,12 @@ def capacities(table: Table, settings: LinkSettings, reading: Reading) -> Floats
 
 def _link_capacities(table: Table, settings: LinkSettings, reading: Reading) -> Floats:
     capacity = _numbers(table, "capacity", settings)
-    if "capacity" in settings.defaults:
-        capacity[capacity == 0] = settings.defaults["capacity"]
     has_lanes = table.filled("lanes", LINKS["lanes"]) is not None or "lanes" in settings.defaults
     column = table.find("capacity", LINKS["capacity"])
     title = "" if column is None else table.header[column].casefold()
+    capacity *= units.in_whole_units(f"{table.name}: capacity", unit_in(title), reading)
+    if "capacity" in settings.defaults and column is not None:
+        capacity[table.is_nothing(column)] = settings.defaults["capacity"]
     assumed = settings.capacity_per is None
     if assumed:
         is_whole = key(settings.columns.get("capacity", "")).startswith("vdf")
@@ -145,27 +145,23 @@ def _link_capacities(table: Table, settings: LinkSettings, reading: Reading) -> 
             )
         return capacity
     lanes = _numbers(table, "lanes", settings)
-    if len(rows := np.flatnonzero(~(np.isfinite(lanes) & (lanes > 0)))):
-        raise InputError(table.fault(rows, "lanes is not a finite number above 0"))
-    if (lanes != 1).any():
-        _note_lane_capacity(table.name, capacity[lanes != 1], reading)
+    table.refuse(~(np.isfinite(lanes) & (lanes > 0)), "lanes is not a finite number above 0")
+    if len(wide := capacity[lanes != 1]):
+        text = f"{table.name}: capacity is per lane, and is multiplied by lanes."
+        advice = 'If it is already that of the whole link, set network.capacity_per = "link".'
+        if assumed and (usual := np.median(wide)) > LANE_CAPACITY:
+            reading.distrust("lane-capacity", f"{text} But {usual:,.0f} a lane is high. {advice}")
+        else:
+            reading.note(f"{text} {advice}")
     return capacity * lanes
-
-
-def _note_lane_capacity(name: str, capacity: Floats, reading: Reading) -> None:
-    advice = 'If it is already that of the whole link, set network.capacity_per = "link".'
-    if (usual := np.median(capacity)) > LANE_CAPACITY:
-        reading.warn(f"{name}: capacity is read as per lane, but {usual:,.0f} is high. {advice}")
-    else:
-        reading.note(f"{name}: capacity is per lane, and is multiplied by lanes. {advice}")
 
 
 def external_costs(table: Table, settings: LinkSettings, reading: Reading) -> Floats | float | None:
     """Money for each car and unit of length: a link's own, or else the one for all."""
     if (column := table.filled("external_cost")) is None:
         return settings.external_cost
-    rates = table.numbers(column, settings.external_cost or 0.0)
-    if len(rows := np.flatnonzero(~np.isfinite(rates) | (rates < 0))):
-        raise InputError(table.fault(rows, "external_cost is negative or infinite"))
+    rates = units.amounts(table, column, reading)
+    table.refuse(rates < 0, "external_cost is negative")
+    rates[np.isnan(rates)] = settings.external_cost or 0.0
     reading.note(f"{table.name}: external_cost is money for each car and unit of length.")
     return rates

@@ -14,21 +14,19 @@ from pigou.formulation.errors import InputError, suggest
 from pigou.formulation.network.delay import Delay
 from pigou.formulation.network.interactions import Interactions
 from pigou.formulation.network.network import Network
+from pigou.instances.collection import published
 from pigou.instances.formats import gmns, osmnx, tntp, visum
 from pigou.instances.formats.exports import exported_roles, exported_table
-from pigou.instances.readers.allowed_uses import Vehicles, usable_links
+from pigou.instances.readers.allowed_uses import Vehicles, by_class, usable_links
 from pigou.instances.readers.delays import build_delay, parameter_names
 from pigou.instances.readers.directions import one_way_links
 from pigou.instances.readers.interactions import gives_way
 from pigou.instances.readers.link_attributes import link_attributes
-from pigou.instances.readers.link_values import capacities, external_costs, free_flow_times
-from pigou.instances.readers.published import asymmetric
+from pigou.instances.readers.link_values import capacities, external_costs, free_flow_times, unit_of
 from pigou.instances.readers.settings import LinkSettings
 from pigou.instances.readers.sides import sides
-from pigou.instances.readers.unused import OF_LINKS, warn_of_tolls, warn_of_unused
 from pigou.instances.tables import units
-from pigou.instances.tables.measures import with_unit_in_title
-from pigou.instances.tables.parse import is_binary_table, parse_table, text_table
+from pigou.instances.tables.parse import read_table
 from pigou.instances.tables.reading import MAX_LINKS, Reading, split_part, within_limit
 from pigou.instances.tables.spelling import MISSING, key, loose
 from pigou.instances.tables.table import Table
@@ -41,11 +39,17 @@ class Links:
 
     Attributes:
         closed: The ids of the links that each class may not use, by the class's name.
+        pce: What the files say that a vehicle of each class counts as, where they do.
+        table: A row for each link, which may hold today's tolls.
+        currency: The unit of money that the files state.
         has_connectors: The same file also ties zones to nodes.
     """
 
     network: Network
     closed: dict[str, Ids]
+    pce: dict[str, float]
+    table: Table
+    currency: str
     has_connectors: bool = False
 
 
@@ -57,50 +61,50 @@ def read_links(
     is_today: bool = False,
 ) -> Links | None:
     """The links in a file of any format, or None if its problems were recorded."""
-    path, sheet = split_part(source)
-    data, names = reading.data(path), LINKS | dict.fromkeys(settings.columns.values(), ())
-    if sheet is not None or is_binary_table(data):
-        table = parse_table(data, path.name, names, reading, sheet)
-    elif kind := tntp.kind_of(text := reading.text(data, path.name)):
+    first_through, roles = 0.0, list[str]()
+
+    def parse(text: str, name: str) -> Table | None:
+        nonlocal first_through, roles
+        if (kind := tntp.kind_of(text)) is None:
+            roles = exported_roles(text)
+            return exported_table(text, name, "links", reading)
         if kind == "trips":
-            raise InputError(f"{path.name} holds trips, not links. Are the two files swapped?")
-        if not settings.priority and (known := asymmetric(path)):
+            raise InputError(f"{name} holds trips, not links. Are the two files swapped?")
+        known = published(split_part(source)[0])
+        if known and "priority" in known.network and not settings.priority:
             reading.warn(
                 f"{known.name} has give-way junctions, and its columns alone are not its model. "
                 f"Set {known.spelled}, as `pigou init` does."
             )
-        return _tntp_links(text, path.name, settings, reading)
-    elif exported := exported_table(text, path.name, "links"):
-        links = build_links(exported, settings, reading, vehicles, None, is_today)
-        return links and replace(links, has_connectors="zones" in exported_roles(text))
-    else:
-        table = text_table(text, path.name, names, reading)
-    beside = gmns.definitions_in(path.parent, reading) if gmns.is_gmns(table) else None
-    return build_links(table, settings, reading, vehicles, beside, is_today)
+        table, first_through = tntp.link_table(text, name, reading)
+        for column in (0, 1):
+            if not "".join(table.columns[column]).isdecimal():
+                table.numbers(column)  # Nodes are numbered, so text there is a slip.
+        return table
+
+    names = LINKS | dict.fromkeys(settings.columns.values(), ())
+    table = read_table(source, names, reading, parse=parse)
+    beside = gmns.definitions_beside(table, source, reading)
+    if (links := build_links(table, settings, reading, vehicles, beside, is_today)) is None:
+        return None
+    if first_through > 1:
+        if (nodes := links.network.nodes).dtype.kind != "i":
+            raise InputError(f"{table.name}: <FIRST THRU NODE> needs nodes that are whole numbers")
+        links = replace(
+            links, network=replace(links.network, centroids=nodes[nodes < first_through])
+        )
+    return replace(links, has_connectors="zones" in roles)
 
 
-def _tntp_links(text: str, name: str, settings: LinkSettings, reading: Reading) -> Links | None:
-    table, first_through = tntp.link_table(text, name, reading)
-    for column in (0, 1):
-        if not "".join(table.columns[column]).isdecimal():
-            table.numbers(column)  # Nodes are numbered, so text there is a slip.
-    links = build_links(table, settings, reading, {})
-    if links is None or first_through <= 1:
-        return links
-    if (nodes := links.network.nodes).dtype.kind != "i":
-        raise InputError(f"{name}: <FIRST THRU NODE> needs node ids that are whole numbers")
-    return replace(links, network=replace(links.network, centroids=nodes[nodes < first_through]))
-
-
-def _standard(table: Table, settings: LinkSettings) -> Table:
+def _standard(table: Table, settings: LinkSettings, reading: Reading) -> Table:
     """The table with known titles and plain numbers, whichever program wrote it."""
     table = table.renamed(settings.columns, "network.columns")
     table = gmns.for_one_period(table, settings.columns.get("capacity", ""))
-    table = link_titles(visum.standard_links(osmnx.standard_links(table)))
+    table = link_titles(visum.standard_links(osmnx.standard_links(table)), reading.as_version_1)
     for name, family in units.OF_COLUMN.items():
         with suppress(InputError):  # Two columns that nothing needs may well disagree.
             if (column := table.find(name, LINKS[name])) is not None:
-                table = with_unit_in_title(table, column, family)
+                table = family.moved_to_title(table, column)
     return table
 
 
@@ -116,16 +120,19 @@ def build_links(
     within_limit(table.name, table.size, MAX_LINKS, "links")
     _check_names(settings)
     beside = beside or gmns.Definitions()
-    there, back = sides(table)
-    table = _standard(there, settings)
+    there, back = sides(table, reading.as_version_1)
+    table = _standard(there, settings, reading)
     if table.size == 0:
         table.need("from_node", LINKS["from_node"])
         raise InputError(f"{table.name} has no links")
-    table = one_way_links(table, table if back is there else _standard(back, settings), reading)
+    back = table if back is there else _standard(back, settings, reading)
+    table = one_way_links(table, back, reading)
     table, closed = usable_links(table, beside.groups, vehicles, reading, is_today)
     if (network := _network(table, settings, reading, beside.units)) is None:
         return None
-    return Links(network, {name: network.link_ids[own] for name, own in closed.items()})
+    ids = {name: network.link_ids[own] for name, own in closed.items()}
+    pce = {} if reading.as_version_1 else by_class(beside.pce, vehicles)
+    return Links(network, ids, pce, table, beside.units.get("money", ""))
 
 
 def _network(
@@ -154,11 +161,11 @@ def _network(
         _record_faults(delay, table, reading)
     if len(reading.problems) > problems:
         return None
-    warn_of_tolls(table, reading)
-    warn_of_unused(table, OF_LINKS, [key(settings.priority or "")], reading)
     _note_aliases(table, reading)
     ids = np.arange(1, table.size + 1) if found["link_ids"] is None else found["link_ids"]
     found |= {"length": _lengths(table, reading), "attributes": link_attributes(table, ids)}
+    if found["length"] is not None:
+        found["length_unit"] = unit_of(table, "length", settings, Reading(), stated_units)
     try:
         network = Network(**found, delay=delay, opposing=settings.opposing or 0.0)
     except InputError as error:
@@ -172,7 +179,7 @@ def _network(
 
 def _check_names(settings: LinkSettings) -> None:
     for title, known in {
-        "columns": [*LINKS, "dir", "direction", *parameter_names()],
+        "columns": [*LINKS, "dir", "direction", "toll", *parameter_names()],
         "defaults": ["capacity", "speed", "lanes", *parameter_names()],
     }.items():
         given, spellings = getattr(settings, title), {name.casefold(): name for name in known}

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from pigou.formulation.errors import InputError, some, suggest
 from pigou.formulation.network.network import Network
 from pigou.instances.formats.exports import exported_table
 from pigou.instances.formats.geojson import point_table
-from pigou.instances.tables.parse import is_binary_table, parse_table, text_table
-from pigou.instances.tables.reading import Reading, split_part
+from pigou.instances.tables.parse import filled_lines, read_table, text_table
+from pigou.instances.tables.reading import Reading, within_rows
 from pigou.instances.tables.spelling import key, loose, match, readings
 from pigou.instances.tables.table import Table
 from pigou.instances.tables.titles import NODES, node_titles
@@ -59,30 +59,31 @@ class Nodes:
         )
 
 
-def read_nodes(source: str | Path, columns: Mapping[str, str], reading: Reading) -> Nodes:
-    """The nodes in a file of any format."""
+def read_nodes(source: Any, columns: Mapping[str, str], most: int, reading: Reading) -> Nodes:
+    """The nodes in a data frame, or in a file of any format and at most so many rows."""
     for name in columns.keys() - NODES:
         raise InputError(f"unknown key network.node_columns.{name}. {suggest(name, NODES)}")
-    path, sheet = split_part(source)
-    data, names = reading.data(path), NODES | dict.fromkeys(columns.values(), ())
-    if sheet is not None or is_binary_table(data):
-        return build_nodes(parse_table(data, path.name, names, reading, sheet), columns)
-    text = reading.text(data, path.name)
-    if text.lstrip().startswith("{") or path.suffix.casefold().endswith("json"):
-        return build_nodes(point_table(text, path.name), columns)
-    if exported := exported_table(text, path.name, "nodes"):
-        return build_nodes(exported, columns)
-    # TNTP node files may have metadata, a header behind a tilde, and a semicolon after each row.
-    text = re.sub(r"(?m)^[ \t]*(?:<[A-Z ]+>.*|~(?=[ \t]*(?i:node)\b))|;[ \t]*$", "", text)
-    table = text_table(text, path.name, names, reading)
-    if len(table.header) >= 3 and all(map(readings, table.header[:3])):
-        reading.note(f"{path.name} has no header, so its columns are read as node, x and y.")
-        table = table.headed(["node", "x", "y"])
-    return build_nodes(table, columns)
+    names = NODES | dict.fromkeys(columns.values(), ())
+
+    def parse(text: str, name: str) -> Table:
+        if text[:999].lstrip().startswith("{") or name.casefold().endswith("json"):
+            within_rows(name, text.count('"coordinates"'), most)
+            return point_table(text, name)
+        if exported := exported_table(text, name, "nodes", reading):
+            return exported
+        within_rows(name, filled_lines(text, most), most)
+        # TNTP node files may have metadata, a header behind a tilde, and rows that end in ;.
+        text = re.sub(r"(?m)^[ \t]*(?:<[A-Z ]+>.*|~(?=[ \t]*(?i:node)\b))|;[ \t]*$", "", text)
+        table = text_table(text, name, names, reading)
+        if len(table.header) >= 3 and all(map(readings, table.header[:3])):
+            reading.note(f"{name} has no header, so its columns are read as node, x and y.")
+            return table.headed(["node", "x", "y"])
+        return table
+
+    return _nodes(read_table(source, names, reading, most, parse=parse), columns)
 
 
-def build_nodes(table: Table, columns: Mapping[str, str]) -> Nodes:
-    """The nodes of a table, given the titles that the user mapped."""
+def _nodes(table: Table, columns: Mapping[str, str]) -> Nodes:
     table = node_titles(table.renamed(columns, "network.node_columns"))
     ids = table.ids(table.need("node", NODES["node"]))
     if table.size == 0:
@@ -93,7 +94,7 @@ def build_nodes(table: Table, columns: Mapping[str, str]) -> Nodes:
         numbered = [re.sub(r"^[1-9]\d*$", "1", loose(cell)) for cell in table.columns[column]]
         centroid = table.changed(column, table.header[column], numbered).flags(column, blank=False)
     elif (column := table.filled("node_type")) is not None:
-        centroid = np.array([key(cell) in _CENTROID for cell in table.columns[column]])
+        centroid = np.array([key(cell) in _CENTROID for cell in table.use(column)])
     zone = np.full(table.size, "")
     if (zones := table.filled("zone", NODES["zone"])) is not None:
         rows = np.flatnonzero(~table.blank(zones))

@@ -10,7 +10,7 @@ from pigou.formulation.network.network import Network
 from pigou.formulation.routes.rules import checked_route
 from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, SEPARATORS
 from pigou.instances.tables.parse import read_table
-from pigou.instances.tables.reading import Reading, within_limit
+from pigou.instances.tables.reading import Reading
 from pigou.instances.tables.spelling import loose
 
 ROUTES = {"links": ("link_sequence", "link_ids"), "nodes": ("node_sequence", "node_ids")}
@@ -18,8 +18,7 @@ ROUTES = {"links": ("link_sequence", "link_ids"), "nodes": ("node_sequence", "no
 
 def read_routes(source: Any, network: Network, reading: Reading) -> list[list[Any]]:
     """The link ids of each row, from a column ``links`` or ``nodes``."""
-    table = read_table(source, ROUTES, reading)
-    within_limit(table.name, table.size, MAX_LISTED_ROUTES, "routes")
+    table = read_table(source, ROUTES, reading, MAX_LISTED_ROUTES)
     by_links = table.filled("links", ROUTES["links"])
     advice = " A table of routes needs a column links or nodes."
     column = table.need("nodes", ROUTES["nodes"], advice) if by_links is None else by_links
@@ -33,7 +32,7 @@ def read_routes(source: Any, network: Network, reading: Reading) -> list[list[An
         between.setdefault((ends[0], ends[1]), []).append(link)
 
     routes: dict[tuple[Any, ...], int] = {}
-    for row, cell in enumerate(table.columns[column]):
+    for row, cell in enumerate(table.use(column)):
         words = _words(cell, known)
         ids = [known[word] if word in known else known.get(loose(word), word) for word in words]
         try:

@@ -1,10 +1,12 @@
 """The keys with which a user says how a table of links or of trips is to be read."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from pigou.formulation.errors import InputError, suggest
 from pigou.instances.tables import units
+from pigou.instances.tables.reading import Allowance
 from pigou.instances.tables.spelling import number
 
 
@@ -15,6 +17,15 @@ def typed_number(value: Any) -> Any:
     if isinstance(value, str):
         return number(value.strip().removesuffix("%")) / (100 if "%" in value else 1)
     return value
+
+
+def allowances(value: Any) -> Any:
+    """The words of the key ``allow``, which has a list, or text with commas between them."""
+    given = value if isinstance(value, list | tuple) else str(value).split(",")
+    words = [str(word).strip().casefold().replace("_", "-") for word in given]
+    for word in (word for word in words if word not in get_args(Allowance)):
+        raise InputError(f"{word[:40]!r} cannot be allowed. {suggest(word, get_args(Allowance))}")
+    return words
 
 
 def _lower_case(value: Any) -> Any:

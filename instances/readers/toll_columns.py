@@ -8,25 +8,13 @@ import numpy as np
 from pigou.formulation.arrays import Mask
 from pigou.formulation.errors import InputError, suggest
 from pigou.formulation.travellers.classes import UserClass
+from pigou.instances.formats.gmns import BY_PERIOD
+from pigou.instances.readers.link_tables import class_column, describes_roads, is_a_result
+from pigou.instances.readers.sides import is_sided
 from pigou.instances.tables.spelling import bare_title, key, loose, readings
 from pigou.instances.tables.table import Table
-from pigou.instances.tables.titles import LINKS, has
 
-CLASS = {
-    "class": (
-        "user_class",
-        "vehicle_class",
-        "class_name",
-        "vehicle_type",
-        "classes",
-        "veh_class",
-        "veh_type",
-        "vehicle",
-        "applies_to",
-    )
-}
-EVERYONE = {"", "all", "*"}
-"""What stands in that column for every class."""
+_CLASS = ("user_class", "vehicle_class", "class_name", "vehicle_type", "veh_class", "applies_to")
 _OF_A_CLASS = re.compile(
     r"(?:toll|charge|price)(?:s?[\s_.-]+|(?=[(\[]|(?-i:[A-Z][a-z])))[(\[]?(.+?)[)\]]?"
     r"|(.+?)[\s_.-]*tolls?",
@@ -38,19 +26,27 @@ _MODIFIERS = ("exempt", "exemption", "exemptions", "discount", "rebate", "multip
 """Columns that say who pays less, or what a toll is for. A scheme says those."""
 _PRICES = {"rate", "fee", "charge", "price", "tariff", "surcharge", "factor", *_MODIFIERS}
 """What stands beside a class in the title of a column of what it pays."""
-_WHO = {"mode", "type", "user", "users", "segment", "category", "payer", "who", "for"}
-"""Titles that say who pays only if their cells are classes."""
-_NO_AMOUNT = {"id", "no", "number", "point", "group", "type", "code", "zone"}
-"""What follows ``toll_`` in the title of a column that only labels the toll."""
+_LABEL = re.compile(
+    r"id|no|number|point|group|type|code|zone|class|seg|booth|plaza|flag|road|link|is|has|gap"
+)
+"""What stands beside ``toll`` in the title of a column that holds no amounts."""
+_AMONG_ROADS = r"(?:link)?(.*?)toll(?:s$)?(.*?)(?:cost|amount|price|usd|eur|gbp)?"
 PER_LENGTH = re.compile(r"(?:/|\bper\b)\s*(?:km|kilomet|mi|m\b)", re.IGNORECASE)
 
 
-def a_rate(table: Table, title: str) -> InputError:
-    """The refusal of a toll for each unit of length."""
-    return InputError(
-        f"{table.name}: {title!r} is a rate, and a toll is for the whole link. Multiply it by "
-        'the length, or use a scheme with per = "length".'
-    )
+def refuse_a_rate(table: Table, column: int) -> None:
+    """Refuse a toll for each unit of length."""
+    title, unit = table.header[column], table.filled("unit", ("units", "basis"))
+    if any(
+        map(
+            PER_LENGTH.search,
+            {title.replace("_", " "), *(() if unit is None else table.columns[unit])},
+        )
+    ):
+        raise InputError(
+            f"{table.name}: {title!r} is a rate, and a toll is for the whole link. Multiply it by "
+            'the length, or use a scheme with per = "mile" or "kilometre".'
+        )
 
 
 def class_names(classes: Sequence[UserClass]) -> set[str]:
@@ -71,23 +67,19 @@ def unknown_class(name: str, classes: Sequence[UserClass]) -> str:
     return f"no class is {name!r}. {suggest(name, sorted(class_names(classes)))}"
 
 
-def is_a_result(table: Table) -> bool:
-    """Whether it is a ``links.csv`` of ours, which also carries the network's own columns."""
-    return {"link", "from_node", "to_node", "flow", "time", "toll"} <= set(table.header)
-
-
-def describes_roads(table: Table) -> bool:
-    """Whether it is a network's table of links too."""
-    return any(has(table, LINKS, name) for name in ("free_flow_time", "length", "lanes"))
-
-
-def class_column(table: Table) -> int | None:
+def payer_column(table: Table, classes: Sequence[UserClass]) -> int | None:
     """The column that says which class a row is for."""
-    return None if is_a_result(table) else table.filled("class", CLASS["class"])
+    if describes_roads(table) or is_a_result(table):
+        return class_column(table, class_names(classes), or_uses=False)
+    column = table.filled("class", _CLASS)
+    return class_column(table, class_names(classes)) if column is None else column
 
 
-def class_columns(table: Table, classes: Sequence[UserClass]) -> dict[int, str]:
-    """The columns such as ``toll_truck``, with the class that each names."""
+def class_columns(
+    table: Table, classes: Sequence[UserClass], strict: bool = True
+) -> dict[int, str]:
+    """The columns such as ``toll_truck``, with the class that each names. With ``strict``, one
+    that names none is refused."""
     found: dict[int, str] = {}
     for n, title in enumerate(table.header):
         parts = [_OF_A_CLASS.fullmatch(text) for text in (title, bare_title(title))]
@@ -96,54 +88,57 @@ def class_columns(table: Table, classes: Sequence[UserClass]) -> dict[int, str]:
             if known[0] in found.values():
                 raise InputError(f"{table.name} has several columns for the class {known[0]}")
             found[n] = known[0]
-        elif names and _holds_tolls(table, n, names[-1], in_brackets=not parts[1]):
-            if PER_LENGTH.search(title.replace("_", " ")):
-                raise a_rate(table, title)
+        elif strict and names and _holds_tolls(table, n, names[-1], in_brackets=not parts[1]):
+            refuse_a_rate(table, n)
             cause = unknown_class(names[-1], classes)
             raise InputError(
                 f"{table.name}: the column {title!r} looks like the tolls of a class, but "
-                f"{cause}{'.' * (cause[-1] not in '.?')} Rename or remove it."
+                f"{cause}{'.' * (cause[-1] not in '.?')} Rename it, or name the column to "
+                f'charge, as in "{table.name}#{title}".'
             )
     return found
 
 
 def _holds_tolls(table: Table, column: int, name: str, *, in_brackets: bool) -> bool:
     """Whether a column named after no class would matter if it were. Brackets may hold a unit."""
-    if loose(name) in _NO_AMOUNT or not any(map(readings, set(table.columns[column]))):
+    if _LABEL.fullmatch(loose(name)) or not any(map(readings, set(table.columns[column]))):
         return False
     if is_a_result(table):
         return f"flow_{name}" in table.header
     leads = table.header[column].casefold().startswith("toll") and not in_brackets
-    return bool(_VEHICLES.fullmatch(loose(name))) or (leads and name != "gap")
+    return bool(_VEHICLES.fullmatch(loose(name))) or leads
 
 
 def refuse_unclear_columns(table: Table, classes: Sequence[UserClass]) -> None:
-    """Refuse a column that may say who pays what, such as ``HGV charge``."""
+    """Refuse a column that may say who pays what, such as ``HGV charge`` or ``exempt``."""
     names = set(map(loose, class_names(classes)))
-    for title, column in zip(table.header, table.columns, strict=True):
-        cells, words = set(map(loose, set(column))) - EVERYONE, loose(bare_title(title)).split()
+    for column, title in [*table.unused.items()]:
+        words = loose(bare_title(table.header[column])).split()
         who = " ".join(word for word in words if word not in _PRICES)
         # Among the roads' own columns, a bare ``truck`` is a count or says who may pass.
         is_price = who != " ".join(words) or not describes_roads(table)
-        if is_price and (who in names or _VEHICLES.fullmatch(who)) and any(map(readings, cells)):
-            advice = "what a class pays. Title what one vehicle pays toll_<class>"
-        elif key(title) in _WHO and cells & names:
-            advice = "the class that pays. Title it class"
-        elif key(title) in ("unit", "units", "basis") and any(map(PER_LENGTH.search, cells)):
-            advice = 'that a toll is a rate. Use a scheme with per = "length"'
-        else:
-            continue
-        raise InputError(
-            f"{table.name}: the column {title!r} may say {advice}, or rename it if it is a note."
-        )
-
-
-def refuse_modifiers(table: Table) -> None:
-    """Refuse a column such as ``exempt``."""
-    for name in () if is_a_result(table) else _MODIFIERS:
-        if (column := table.filled(name)) is not None:
+        is_theirs = is_price and (who in names or _VEHICLES.fullmatch(who))
+        if " ".join(words) in _MODIFIERS or (
+            is_theirs and any(map(readings, table.columns[column]))
+        ):
             raise InputError(
-                f"{table.name}: the column {table.header[column]!r} would change what is paid, and "
-                "cannot be used here. Give each class's toll as toll_<class>, or use a scheme, "
-                "whose charges take classes and per. If it is only a note, rename it."
+                f"{table.name}: the column {title!r} would change what is paid, and cannot be used "
+                "here. Give each class's toll as toll_<class>, or use a scheme, whose charges take "
+                "classes and per. If it is only a note, rename it."
             )
+
+
+def tolls_among_roads(table: Table) -> dict[int, str]:
+    """The columns of tolls in a table of links, each with what else its title says, as ``truck``
+    or ``am``. Of the ``VDF_`` columns, only those of the first period count."""
+    found = {}
+    for column, title in enumerate(map(key, table.header)):
+        if vdf := BY_PERIOD.fullmatch(title):
+            title = "" if vdf[2].isdecimal() and vdf[2] != "1" else vdf[1] + vdf[2].strip("1")
+        parts = re.fullmatch(_AMONG_ROADS, title)
+        is_half = column in {n for pair in table.made_of.values() for n in pair}
+        if parts and not (is_half and is_sided(table.header[column])):
+            rest = parts[1] + parts[2]
+            if not _LABEL.fullmatch(rest) and any(map(readings, set(table.columns[column]))):
+                found[column] = rest
+    return found

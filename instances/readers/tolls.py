@@ -15,38 +15,39 @@ from pigou.formulation.errors import InputError, some
 from pigou.formulation.network.network import Network
 from pigou.formulation.pricing.tollable import Tollable
 from pigou.formulation.travellers.classes import UserClass
+from pigou.instances.formats import gmns
+from pigou.instances.readers.allowed_uses import Vehicles, by_class, for_cars, is_a_use
 from pigou.instances.readers.link_tables import (
-    link_positions,
+    EVERYONE,
+    Rows,
+    describes_roads,
+    link_rows,
     marked_rows,
     read_link_table,
-    refuse_rows,
 )
 from pigou.instances.readers.toll_columns import (
-    CLASS,
-    EVERYONE,
-    PER_LENGTH,
-    a_rate,
-    class_column,
     class_columns,
     class_names,
-    describes_roads,
-    is_a_result,
+    payer_column,
     payers_of,
-    refuse_modifiers,
+    refuse_a_rate,
     refuse_unclear_columns,
+    tolls_among_roads,
     unknown_class,
 )
 from pigou.instances.tables.reading import Reading
 from pigou.instances.tables.spelling import bare_title, loose, unit_in
 from pigou.instances.tables.table import Table
+from pigou.instances.tables.units import amounts, in_whole_units
 
-TOLLS = {"toll": ("tolls", "charge", "price")}
+TOLLS = {"toll": ("tolls", "charge", "price", "vdf_toll", "vdf_toll1")}
 BOUNDS = {
     "lower": ("min", "minimum", "lower_bound", "min_toll", "floor"),
     "upper": ("max", "maximum", "upper_bound", "max_toll", "toll_cap", "price_cap", "ceiling"),
 }
 GROUP = {"group": ("toll_group", "charge_group")}
 
+_NAMED = "named amount"
 _BOUND_LIKE = re.compile(r"^(?:low|up|min|max)|bound|limit|^(?:level|weight|factor|fixed)$", re.I)
 
 
@@ -61,45 +62,76 @@ def read_tolls(source: Any, network: Network, classes: Sequence[UserClass] = ())
         return tolls_in_table(source, network, classes, reading)
 
 
+def tolls_beside_counts(
+    source: Any, network: Network, classes: Sequence[UserClass]
+) -> Floats | None:
+    """The tolls in a table of counts, if it has any."""
+    reading = Reading()
+    table = read_link_table(source, TOLLS, network, reading, _NAMED)
+    rows = link_rows(table, network, reading).each_way()
+    columns = class_columns(rows.table, classes, strict=False)
+    column = rows.table.without(columns).filled("toll", TOLLS["toll"])
+    if not (tolled := [n for n in (*columns, column) if n is not None]):
+        return None
+    # A link may have a row for each class or hour that was counted, and then one toll.
+    cells = zip(rows.at, *(rows.table.columns[n] for n in tolled), strict=True)
+    rows = rows.select([*{own: row for row, own in enumerate(cells)}.values()])
+    return _tolls(rows, column, columns, None, network, classes, "", reading)
+
+
 def tolls_in_table(
     source: Any, network: Network, classes: Sequence[UserClass], reading: Reading
 ) -> Floats:
-    """The same, as part of a longer reading."""
-    own = {f"toll_{name}": () for c in classes for name in (c.name, c.group) if name}
-    table = read_link_table(source, TOLLS | CLASS | own, reading)
-    by_class, payer = class_columns(table, classes), class_column(table)
-    refuse_modifiers(table)
-    if not is_a_result(table):
-        refuse_unclear_columns(
-            table.without([*by_class, *([] if payer is None else [payer])]), classes
-        )
-        table = marked_rows(table, (), reading)
-    others = table.without(by_class)
-    column = (others.find if by_class else others.need)("toll", TOLLS["toll"])
+    """The same as ``read_tolls``, as part of a longer reading."""
+    own = {f"toll_{name}": () for name in class_names(classes)}
+    table = read_link_table(source, TOLLS | {"class": ()} | own, network, reading, _NAMED)
+    currency = gmns.definitions_beside(table, source, reading).units.get("money", "")
     if table.size == 0:
         reading.warn(f"{table.name} has no rows, so every link is free.")
-    if by_class and payer is not None:
+    rows = link_rows(marked_rows(table, (), reading), network, reading).each_way()
+    column = rows.table.find(_NAMED)
+    columns = class_columns(rows.table, classes) if column is None else {}
+    if column is None:
+        others = rows.table.without(columns)
+        column = (others.find if columns else others.need)("toll", TOLLS["toll"])
+    payer = payer_column(rows.table, classes)
+    tolls = _tolls(rows, column, columns, payer, network, classes, currency, reading)
+    refuse_unclear_columns(table, classes)
+    return tolls
+
+
+def _tolls(
+    rows: Rows,
+    column: int | None,
+    columns: dict[int, str],
+    payer: int | None,
+    network: Network,
+    classes: Sequence[UserClass],
+    currency: str,
+    reading: Reading,
+) -> Floats:
+    """The tolls in a ``column`` for cars or for each row's class, and in ``columns`` by class."""
+    table = rows.table
+    if columns and payer is not None:
         raise InputError(f"{table.name} has both a column class and a column for a class. Keep one")
 
-    def read(rows: Table, column: int | None, otherwise: Any, blank: str = "0") -> Floats:
+    def read(own: Rows, column: int | None, otherwise: Any, blank: str = "0") -> Floats:
         tolls = np.zeros(network.size) + otherwise
         if column is not None:
-            at, given = link_positions(rows, network), _amounts(rows, column, blank, reading)
+            at, given = own.once(network), _amounts(own.table, column, currency, blank, reading)
             tolls[at] = np.where(np.isnan(given), tolls[at], given)
         return tolls
 
-    names = np.array([""] * table.size if payer is None else table.columns[payer], dtype=object)
+    names = np.array([""] * table.size if payer is None else table.use(payer), dtype=object)
     for_all = np.array([loose(name) in EVERYONE for name in names], dtype=bool)
     for_all &= ~np.isin(names, [c.name for c in classes])
-    per_car = read(table.select(np.flatnonzero(for_all)), column, 0.0)
-    sources = {name: (table, own) for own, name in by_class.items()}
+    per_car = read(rows.select(np.flatnonzero(for_all)), column, 0.0)
+    sources = {name: (rows, own) for own, name in columns.items()}
     for name in dict.fromkeys(names[~for_all]):
         assert column is not None
-        sources[name] = table.select(np.flatnonzero(names == name)), column
+        sources[name] = rows.select(np.flatnonzero(names == name)), column
         if not payers_of(name, classes).any():
-            raise InputError(
-                table.fault(np.flatnonzero(names == name), unknown_class(name, classes))
-            )
+            table.refuse(names == name, unknown_class(name, classes))
     alike = np.outer([c.pce for c in classes], per_car)
     paid = alike.copy()
     claimed: dict[tuple[int, ...], str] = {}
@@ -107,27 +139,56 @@ def tolls_in_table(
     for name in sorted(sources, key=lambda name: -payers_of(name, classes).sum()):
         payers = tuple(np.flatnonzero(payers_of(name, classes)).tolist())
         earlier = claimed.setdefault(payers, name)
-        if by_class and earlier != name and not {earlier, name} <= class_names(classes):
+        if columns and earlier != name and not {earlier, name} <= class_names(classes):
             raise InputError(f"{table.name} has several columns for the class {name}")
         for m in payers:
             paid[m] = read(*sources[name], paid[m], "0" if column is None else "the link's toll")
     return per_car if np.array_equal(paid, alike) else paid
 
 
-def _amounts(table: Table, column: int, blank_is: str, reading: Reading) -> Floats:
+def _amounts(table: Table, column: int, currency: str, blank_is: str, reading: Reading) -> Floats:
     """A column of tolls, with NaN where it is blank."""
-    title, given = table.header[column], table.numbers(column, np.nan)
-    name = bare_title(title)
+    refuse_a_rate(table, column)
+    name, given = bare_title(table.header[column]), amounts(table, column, reading, currency)
     blank = np.isin(np.array(table.columns[column], dtype=object), ["", "-", "–", "—"])
-    refuse_rows(table, ~np.isfinite(given) & ~blank, f"{name} is not a finite number")
-    if blank.any():
+    table.refuse(np.isnan(given) & ~blank, f"{name} is not a finite number")
+    if blank.any() and not describes_roads(table):
         cause = f"{name} is blank, and counts as {blank_is}."
         reading.warn(table.fault(np.flatnonzero(blank), cause))
-    if loose(unit_in(title)) in ("cent", "cents", "ct", "¢", "pence"):
-        reading.warn(f"{table.name}: {title!r} is read in whole units of money.")
-    if PER_LENGTH.search(unit_in(title)):
-        raise a_rate(table, title)
     return given
+
+
+def tolls_of_links(
+    table: Table, currency: str, vehicles: Vehicles, reading: Reading
+) -> tuple[Floats, dict[str, Floats]] | None:
+    """The tolls in a network's own table, unless all are 0: a car's, and by name what one vehicle
+    of a class pays where a column says so. That is NaN where it is blank."""
+    titled = tolls_among_roads(table)
+    charged = [n for n in titled if not table.is_nothing(n).all()]
+    general = [n for n in charged if not titled[n]]
+    by_use = {rest: n for n, rest in titled.items() if rest}
+    columns = by_class(by_use, vehicles)
+    car = general[-1] if general else for_cars(by_use)
+    unclear = [n for n in charged if titled[n] and not is_a_use(titled[n])]
+    is_known = car in charged or any(n in charged for n in columns.values())
+    differ = any(table.columns[n] != table.columns[general[0]] for n in general)
+    if differ or (unclear and not is_known):
+        titles = [table.saved_title(n) for n in (general if differ else unclear)]
+        raise InputError(
+            f"{table.name} has tolls in {some(map(repr, titles))}. Say which are charged today, "
+            f'as in network.columns.toll = "{titles[0]}", or "" for none.'
+        )
+    for column in (n for n in titled if n not in charged or n in general):
+        table.use(column)
+    if not is_known:
+        return None
+
+    def read(column: int) -> Floats:
+        refuse_a_rate(table, column)
+        return amounts(table, column, reading, currency)
+
+    per_car = np.zeros(table.size) if car is None else np.nan_to_num(read(car))
+    return per_car, {name: read(column) for name, column in columns.items()}
 
 
 def read_tollable(source: Any, network: Network) -> Tollable:
@@ -142,37 +203,43 @@ def read_tollable(source: Any, network: Network) -> Tollable:
 
 def tollable_in_table(source: Any, network: Network, reading: Reading) -> Tollable:
     """The same, as part of a longer reading."""
-    table = read_link_table(source, BOUNDS | GROUP, reading)
+    table = read_link_table(source, BOUNDS | GROUP, network, reading)
     table = marked_rows(table, ("tollable", "is_tollable", "can_toll"), reading)
-    at = link_positions(table, network)
+    rows = link_rows(table, network, reading).each_way()
+    table, at = rows.table, rows.once(network)
     if table.size == 0:
         raise InputError(f"{table.name} names no link")
-    if (payer := class_column(table)) is not None:
+    if (payer := payer_column(table, ())) is not None:
         raise InputError(
             f"{table.name}: tollable links cannot differ by {table.header[payer]!r}. Use a scheme, "
             "whose charges take classes, or rename the column if it is the class of road."
         )
-    refuse_modifiers(table)
+    refuse_unclear_columns(table, ())
     columns = table.find("lower", BOUNDS["lower"]), _upper_column(table)
     lower, upper = (
-        np.full(table.size, default) if column is None else table.numbers(column, default)
+        np.full(table.size, default) if column is None else _bounds(table, column, default, reading)
         for column, default in zip(columns, (0.0, np.inf), strict=True)
     )
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-    refuse_rows(table, empty, "no toll lies between lower and upper")
+    table.refuse(empty, "no toll lies between lower and upper")
     near = [t for n, t in enumerate(table.header) if n not in columns and _BOUND_LIKE.search(t)]
     if near and None in columns:
         reading.warn(f"{table.name}: {some(near)} is ignored. Bounds are lower and upper.")
     ids, groups = network.link_ids[at], None
     if (column := table.filled("group", GROUP["group"])) is not None:
-        groups = np.where(table.blank(column), "", table.columns[column])
+        groups = np.where(table.blank(column), "", table.use(column))
         names, first, which = np.unique(groups, return_index=True, return_inverse=True)
         spellings = Counter(map(loose, names))
         if alike := [repr(name) for name in names.tolist() if spellings[loose(name)] > 1]:
             reading.warn(f"{table.name}: the groups {some(alike)} look alike, but get a toll each.")
         differs = (lower != lower[first][which]) | (upper != upper[first][which])
-        refuse_rows(table, differs & (groups != ""), "the bounds differ from those of its group")
+        table.refuse(differs & (groups != ""), "the bounds differ from those of its group")
     return Tollable(ids, lower, upper, groups)
+
+
+def _bounds(table: Table, column: int, blank: float, reading: Reading) -> Floats:
+    where, unit = f"{table.name}: {bare_title(table.header[column])}", unit_in(table.header[column])
+    return table.numbers(column, blank) * in_whole_units(where, unit, reading)
 
 
 def _upper_column(table: Table) -> int | None:

@@ -1,6 +1,7 @@
 """Trip tables: TNTP, long and square tables, and OMX."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,64 +13,61 @@ from pigou.formulation.travellers.demand import Trips
 from pigou.instances.formats import tntp
 from pigou.instances.formats.exports import exported_table
 from pigou.instances.readers.settings import TripSettings
-from pigou.instances.readers.unused import OF_TRIPS, warn_of_unused
-from pigou.instances.tables import spelling
-from pigou.instances.tables.dbase import dbase_table, is_dbase
+from pigou.instances.readers.splits import CLASS_TITLE, PERIOD_TITLE, choice_of, repeated, splitting
+from pigou.instances.tables import spelling, units
 from pigou.instances.tables.header import TOTALS
-from pigou.instances.tables.parse import parse_table, text_table
-from pigou.instances.tables.reading import Reading, split_part
+from pigou.instances.tables.parse import read_table
+from pigou.instances.tables.reading import Reading, is_there, split_part
 from pigou.instances.tables.spelling import key
 from pigou.instances.tables.table import MAX_ID_LENGTH, Table
 from pigou.instances.tables.titles import TRIPS, trip_titles
-from pigou.instances.tables.workbook import is_workbook
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-_THOUSANDS = re.compile(r"000|thousand|^k$", re.IGNORECASE)
+_NAMED = "named trips"
+"""The column that a path names, which comes before that of ``demand.columns``."""
 
 
-def trips_in_file(source: str | Path, settings: TripSettings, reading: Reading) -> Trips:
-    """The trips in a file. After ``#``, the path may name a matrix, sheet or column."""
+def trips_in_file(
+    source: str | Path, settings: TripSettings, reading: Reading, most: int | None = None
+) -> Trips:
+    """The trips in a file. After ``#``, the path may name a matrix, sheet or column, and rows."""
     for name in settings.columns.keys() - TRIPS:
         raise InputError(f"unknown key demand.columns.{name}. {suggest(name, TRIPS)}")
     path, part = split_part(source)
-    trips = _read(reading.data(path), path.name, part, settings, reading)
+    claimed = None
+
+    def parse(text: str, name: str) -> Table | None:
+        nonlocal claimed
+        if (kind := tntp.kind_of(text)) == "links":
+            raise InputError(f"{name} holds links, not trips. Are the two files swapped?")
+        if kind is None:
+            return exported_table(text, name, "trips", reading)
+        table, claimed = tntp.trip_table(text, name, reading)
+        return table
+
+    if _is_omx(path):
+        from pigou.instances.formats.omx import read_matrix
+
+        lookups = [settings.lookup] if isinstance(settings.lookup, str) else settings.lookup or []
+        trips = matrix_trips(*read_matrix(reading.data(path), path.name, part, lookups, reading))
+    else:
+        names = TRIPS | dict.fromkeys(settings.columns.values(), ())
+        table = read_table(source, names, reading, most, _NAMED, parse)
+        trips = build_trips(table, settings, reading)
+    tntp.check_total(path.name, trips.total, claimed, "trips", 1e-5 * trips.total + 0.5, reading)
     if trips.total == 0:
         raise InputError(f"{path.name} has no trips")
     return Trips(trips.destination, trips.origin, trips.volume) if settings.transpose else trips
 
 
-def _read(
-    data: bytes, name: str, part: str | None, settings: TripSettings, reading: Reading
-) -> Trips:
-    if data.startswith(HDF5_MARK):
-        from pigou.instances.formats.omx import read_matrix
-
-        lookups = [settings.lookup] if isinstance(settings.lookup, str) else settings.lookup
-        return matrix_trips(*read_matrix(data, name, part, lookups or [], reading))
-    titles = dict(settings.columns)
-    names = TRIPS | dict.fromkeys(titles.values(), ())
-    if is_workbook(data):
-        return build_trips(parse_table(data, name, names, reading, part), titles, reading)
-    if is_dbase(data):
-        titles |= {"trips": part} if part else {}
-        return build_trips(dbase_table(data, name), titles, reading)
-    text = reading.text(data, name)
-    kind = tntp.kind_of(text)
-    if kind == "links":
-        raise InputError(f"{name} holds links, not trips. Are the two files swapped?")
-    if kind is None:
-        table = exported_table(text, name, "trips") or text_table(text, name, names, reading)
-        return build_trips(table, titles | ({"trips": part} if part else {}), reading)
-    if part:
-        raise InputError(f"{name} is a TNTP file, so it has no part {part!r}")
-    table, claimed = tntp.trip_table(text, name, reading)
-    trips = _long(table, reading)
-    if claimed is not None and abs(trips.total - claimed) > 1e-5 * trips.total + 0.5:
-        reading.warn(f"{name} has {trips.total:,.1f} trips, but its header says {claimed:,.1f}.")
-    return trips
+def _is_omx(path: Path) -> bool:
+    if is_there(path) and path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            return file.read(len(HDF5_MARK)) == HDF5_MARK
+    return False
 
 
-def build_trips(table: Table, titles: dict[str, str], reading: Reading) -> Trips:
+def build_trips(table: Table, settings: TripSettings, reading: Reading) -> Trips:
     """The trips of a long table, or of a square one with the origins down its first column."""
     if table.size == 0:
         raise InputError(f"{table.name} has no trips")
@@ -77,7 +75,8 @@ def build_trips(table: Table, titles: dict[str, str], reading: Reading) -> Trips
         reading.note(f"{table.name} has no header, and is read as origin, destination and trips.")
         return _long(table.headed(list(TRIPS)), reading)
     if is_square(table):
-        return _square(_with_numbered_titles(table), reading)
+        return _square(_with_numbered_titles(table), settings, reading)
+    titles = settings.columns | ({} if table.find(_NAMED) is None else {"trips": _NAMED})
     return _long(trip_titles(table.renamed(titles, "demand.columns")), reading)
 
 
@@ -92,26 +91,27 @@ def matrix_trips(values: Floats, origins: Ids, destinations: Ids, name: str) -> 
 
 def _long(table: Table, reading: Reading) -> Trips:
     start, end = (table.need(n, TRIPS[n]) for n in ("origin", "destination"))
-    others = [n for n, title in enumerate(table.header) if title and n not in (start, end)]
+    others = [
+        n for n, own in enumerate(table.header) if own and n not in (start, end, *table.chosen)
+    ]
     if table.find("trips", TRIPS["trips"]) is None and len(others) == 1:
         column = others[0]
         reading.note(f"{table.name}: the column {table.header[column]!r} is read as trips.")
     else:
         column = table.need("trips", TRIPS["trips"])
-    warn_of_unused(table.without([column]), OF_TRIPS, (), reading)
-    if _THOUSANDS.search(spelling.unit_in(title := table.header[column])):
-        reading.warn(f"{table.name}: {title!r} is read as single trips, times demand.scale.")
-    origin, destination, volume = table.ids(start), table.ids(end), table.numbers(column, np.nan)
+    origin, destination = table.ids(start), table.ids(end)
+    volume = units.amounts(table, column, reading)
     if len(rows := np.flatnonzero(np.isnan(volume))):
         reading.warn(table.fault(rows, f"{table.header[column]} has no value, and counts as 0."))
         volume[rows] = 0
-    if len(rows := np.flatnonzero((volume < 0) | (volume > 1e15))):
+    if len(rows := np.flatnonzero(volume < 0)):
         raise InputError(table.fault(rows, f"{volume[rows[0]]:g} is not a number of trips"))
-    pair = _codes(origin) * 2**31 + _codes(destination)
-    order = np.argsort(pair, kind="stable")
-    if len(rows := np.sort(order[1:][np.diff(pair[order]) == 0])):
-        again = f"{origin[rows[0]]}→{destination[rows[0]]}"
-        reading.warn(table.fault(rows, f"the pair {again} comes again, and its trips are added."))
+    rest = table.without([start, end, column])
+    if (split := splitting(rest, PERIOD_TITLE, CLASS_TITLE)) is not None:
+        reading.distrust("added-rows", f"{table.name}: {choice_of(table, split)}")
+    elif again := repeated(rest, _codes(origin) * 2**31 + _codes(destination)):
+        pair = f"{origin[again.rows[0]]}→{destination[again.rows[0]]}"
+        reading.distrust("added-rows", table.fault(again.rows, f"the pair {pair} {again.cause}"))
     return Trips(origin, destination, volume)
 
 
@@ -153,7 +153,7 @@ def _with_numbered_titles(table: Table) -> Table:
     return replace(table, header=[corner, *numbers])
 
 
-def _square(table: Table, reading: Reading) -> Trips:
+def _square(table: Table, settings: TripSettings, reading: Reading) -> Trips:
     corner, *titles = table.header
     if spelling.readings(corner) and (corner != "0" or titles != list(table.columns[0])):
         raise InputError(
@@ -181,11 +181,14 @@ def _square(table: Table, reading: Reading) -> Trips:
     header = [corner, *(f"the cell under {title}" for title in titles)]
     cells = Table(table.name, header, table.columns, table.place, table.separator)
     values = np.column_stack([cells.numbers(n, 0.0) for n in columns])
+    values *= units.in_whole_units(table.name, spelling.unit_in(corner), reading)
+    table.unused.clear()
     first_word = key(corner.replace("\\", "/").partition("/")[0])
-    if first_word in map(key, ("destination", *TRIPS["destination"])):
-        reading.warn(
-            f"{table.name} has {corner!r} above its first column, but rows are read as origins. "
-            "If they are destinations, set demand.transpose = true."
+    is_said = "transpose" in settings.model_fields_set
+    if first_word in map(key, ("destination", *TRIPS["destination"])) and not is_said:
+        (reading.warn if reading.as_version_1 else reading.refuse)(
+            f"{table.name} has {corner!r} above its first column. Set demand.transpose = true if "
+            "its rows are destinations, and false if they are origins."
         )
     reading.note(f"{table.name} is a square table, read with a row for each origin.")
     return matrix_trips(values, down, across, table.name)

@@ -2,18 +2,17 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pigou.formulation.arrays import Floats
-from pigou.formulation.errors import InputError
 from pigou.instances.formats.exports import exported_table
 from pigou.instances.tables import units
-from pigou.instances.tables.measures import with_unit_in_title
-from pigou.instances.tables.parse import is_binary_table, parse_table, text_table
-from pigou.instances.tables.reading import Reading, split_part
+from pigou.instances.tables.parse import read_table
+from pigou.instances.tables.reading import MAX_ZONES, Reading
 from pigou.instances.tables.spelling import key, loose
 from pigou.instances.tables.table import Table
 from pigou.instances.tables.titles import NODES, restored
@@ -26,7 +25,7 @@ ZONES = {
 }
 _SHAPES = ("centroid", "boundary", "geometry", "wkt")
 _NUMBER = r"[-+]?(?:\d{1,15}(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
-_POINT = re.compile(rf"({_NUMBER}) +({_NUMBER})[^,]*")
+_POINT = re.compile(rf"({_NUMBER}) +({_NUMBER})(?: +{_NUMBER})*")
 
 
 class Connector(NamedTuple):
@@ -56,15 +55,8 @@ def zone_file_beside(links: str | Path) -> Path | None:
 
 def read_zone_file(source: str | Path, reading: Reading) -> ZoneFile:
     """The zones in a table, or the connectors in a file from Visum."""
-    path, sheet = split_part(source)
-    data = reading.data(path)
-    if sheet is not None or is_binary_table(data):
-        table = parse_table(data, path.name, ZONES, reading, sheet)
-    else:
-        text = reading.text(data, path.name)
-        table = exported_table(text, path.name, "zones") or text_table(
-            text, path.name, ZONES, reading
-        )
+    parse = partial(exported_table, role="zones", reading=reading)
+    table = read_table(source, ZONES, reading, MAX_ZONES, parse=parse)
     table = restored(table, ZONES)
     zones = [loose(str(zone)) for zone in table.ids(table.need("zone", ZONES["zone"])).tolist()]
     found = ZoneFile(table.name, list(dict.fromkeys(zones)))
@@ -83,17 +75,16 @@ def _connectors(table: Table) -> list[list[Connector]]:
     directions = [""] * table.size
     minutes: Floats = np.zeros(table.size)
     if (ways := table.filled("direction")) is not None:
-        directions = [key(cell).replace("both", "") for cell in table.columns[ways]]
-        if rows := [row for row, own in enumerate(directions) if own not in ("out", "in", "")]:
-            raise InputError(table.fault(rows, "direction is neither out, in nor both"))
+        directions = [key(cell).replace("both", "") for cell in table.use(ways)]
+        odd = [own not in ("out", "in", "") for own in directions]
+        table.refuse(odd, "direction is neither out, in nor both")
     if (times := table.filled("time")) is not None:
-        table = with_unit_in_title(table, times, units.TIME)
+        table = units.TIME.moved_to_title(table, times)
         unit = units.TIME.split(table.header[times])[1] or "minute"
         minutes = table.numbers(times, 0.0)
-        if len(wrong := np.flatnonzero((minutes < 0) | (minutes > 1e15))):
-            raise InputError(table.fault(wrong, "time is not a finite number of at least 0"))
+        table.refuse((minutes < 0) | (minutes > 1e15), "time is not a finite number of at least 0")
         minutes = minutes * units.TIME.size(unit)
-    cells = np.where(table.blank(column), "", np.array(table.columns[column], dtype=object))
+    cells = np.where(table.blank(column), "", np.array(table.use(column), dtype=object))
     return [
         [Connector(node.strip(), way, time) for node in re.split("[;|]", cell) if node.strip()]
         for cell, way, time in zip(cells, directions, minutes.tolist(), strict=True)
@@ -106,13 +97,21 @@ def _places(table: Table) -> list[tuple[float, float] | None]:
         return list(zip(*(table.numbers(n, np.nan).tolist() for n in (x, y)), strict=True))
     for title in _SHAPES:
         if (column := table.filled(title)) is not None:
-            return [_centre(cell) for cell in table.columns[column]]
+            shapes = [_rings(cell) for cell in table.use(column)]
+            broken = [any(None in ring for ring in rings) for rings in shapes]
+            table.refuse(broken, f"{title} has a point that is not two numbers")
+            return list(map(_centre, shapes))
     return [None] * table.size
 
 
-def _centre(shape: str) -> tuple[float, float] | None:
-    """The point, or the centre of the largest ring, of a shape in well-known text."""
-    rings = [_POINT.findall(ring) for ring in re.findall(r"\(([^()]*)\)", shape)]
+def _rings(shape: str) -> list[list[Any]]:
+    """The points of each ring of a shape in well-known text, with None for what is no point."""
+    rings = (ring.split(",") for ring in re.findall(r"\(([^()]+)\)", shape))
+    return [[(at := _POINT.fullmatch(p.strip())) and at.groups() for p in ring] for ring in rings]
+
+
+def _centre(rings: list[list[Any]]) -> tuple[float, float] | None:
+    """The point, or the centre of the largest ring."""
     largest, centre = -1.0, None
     for points in (np.array(ring, dtype=float) for ring in rings if ring):
         here = points - points[0]

@@ -79,6 +79,7 @@ def table_of_rows(
     if at:
         skipped = f"{name}: the header is on {word} {first}, and what stands above it is skipped."
         is_data = any(sum(map(bool, map(readings, cells))) > 1 for _, cells in sample[:at])
+        is_data |= any(units.multiple(" ".join(cells[:9])) != 1 for _, cells in sample[:at])
         (reading.warn if is_data else reading.note)(skipped)
     header, width = [title.lstrip("#~ \t") or title for title in cleaned(titles)], len(titles)
     if separator != "," and _has_row_names(header, [cells for _, cells in below]):

@@ -3,13 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from pigou.formulation.errors import InputError
-from pigou.instances.tables.dbase import dbase_table, is_dbase
+from pigou.formulation.errors import InputError, some
+from pigou.instances.tables.dbase import dbase_table
 from pigou.instances.tables.header import (
     HEADER_SEARCH,
     Row,
@@ -18,42 +19,99 @@ from pigou.instances.tables.header import (
     find_header,
     table_of_rows,
 )
-from pigou.instances.tables.reading import MAX_CELLS, Reading, split_part, within_limit
+from pigou.instances.tables.reading import (
+    MAX_CELLS,
+    Reading,
+    decoded,
+    split_part,
+    within_limit,
+    within_rows,
+)
+from pigou.instances.tables.spelling import MISSING, key, loose
 from pigou.instances.tables.table import Names, Table
 from pigou.instances.tables.workbook import is_workbook, sheet_table
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 """Where several fit equally well, the earlier one wins."""
+SHEET_ROWS = 2**20
+"""A spreadsheet may save so many empty rows."""
 
 
-def read_table(source: Any, names: Names, reading: Reading) -> Table:
-    """The table in a file or data frame. Its header is the row that has most of these names."""
-    if not isinstance(source, str | Path):
-        return frame_table(source)
-    path, sheet = split_part(source)
-    return parse_table(reading.data(path), path.name, names, reading, sheet)
-
-
-def parse_table(
-    data: bytes, name: str, names: Names, reading: Reading, sheet: str | None = None
+def read_table(
+    source: Any,
+    names: Names,
+    reading: Reading,
+    most: int | None = None,
+    value: str = "",
+    parse: Callable[[str, str], Table | None] = lambda text, name: None,
 ) -> Table:
-    """The table in a file's bytes."""
+    """The table in a file or data frame. Its header is the row that has most of these names.
+
+    After ``#``, a path may name a sheet, or else the column that is to be the ``value``. Each
+    further ``#title=a,b`` keeps the rows that have one of those cells.
+
+    Args:
+        most: The number of rows past which it is refused.
+        parse: Gives the table in a file's text and name, if that is in a format of its own.
+    """
+    if not isinstance(source, str | Path):
+        return tracked(frame_table(source), reading)
+    path, after = split_part(source)
+    part, *choices = re.split(r"(?:^|#)([^#=]+)=([^#]+)", after or "")[:-1] or [after]
+    data, name = reading.data(path), path.name
+    table: Table | None
     if is_workbook(data):
-        return sheet_table(data, name, names, reading, sheet)
-    if sheet is not None:
-        raise InputError(f"{name} is not a workbook, so it has no sheet {sheet!r}")
-    if is_dbase(data):
-        return dbase_table(data, name)
-    return text_table(reading.text(data, name), name, names, reading)
+        table, part = sheet_table(data, name, names, reading, part or None, most), None
+    elif path.suffix.casefold() == ".dbf":
+        table = dbase_table(path, most and most + 1)
+    else:
+        text, names = decoded(data, name), {**names, **({part: ()} if part else {})}
+        if not (table := parse(text, name)):
+            within_rows(name, filled_lines(text, most), most)
+            table = text_table(text, name, names, reading)
+    within_rows(name, table.size, most)
+    table = tracked(table, reading)
+    for title, cells in zip(choices[::3], choices[1::3], strict=True):
+        table = _rows_with(table, title, cells)
+    if part and not value:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {part!r}")
+    return table.renamed({value: part}) if part else table
 
 
-def is_binary_table(data: bytes) -> bool:
-    """Whether these bytes start as a workbook or a dBase file does."""
-    return is_workbook(data) or is_dbase(data)
+def filled_lines(text: str, most: int | None) -> int:
+    """The lines of a text that may be rows, which are only counted until they pass ``most``."""
+    if most is None or (lines := text.count("\n")) <= most:
+        return 0
+    return max(lines - SHEET_ROWS, sum(1 for _ in islice(re.finditer(r"\w.*", text), most + 1)))
+
+
+def tracked(table: Table, reading: Reading) -> Table:
+    """The table, whose columns the reading will name unless they are used or empty."""
+    titles = {
+        n: title
+        for n, title in enumerate(table.header)
+        if title and any(cell.casefold() not in MISSING for cell in table.columns[n])
+    }
+    return replace(table, unused=reading.track(table.name, titles))
+
+
+def _rows_with(table: Table, title: str, wanted: str) -> Table:
+    """The rows that have one of some cells. A path cannot hold a slash, so marks may differ."""
+    cells = table.use(column := table.need(title))
+    distinct, kept = dict.fromkeys(cells), set()
+    for word in [wanted] if wanted in distinct else wanted.split(","):
+        same = [c for c in distinct if loose(c) == loose(word)]
+        if not (same := same or [c for c in distinct if "/" in c and key(c) == key(word)]):
+            raise InputError(f"{table.name} has no {title} {word!r}, only {some(distinct)}")
+        kept.update(same)
+    rows = [row for row, cell in enumerate(cells) if cell in kept]
+    return replace(table.select(rows), chosen=(*table.chosen, column))
 
 
 def text_table(text: str, name: str, names: Names, reading: Reading) -> Table:
     """The table in delimited text."""
+    if not text.strip():
+        raise InputError(f"{name} is empty")
     text = re.sub(r'\A"?sep=."?.*', "", text, flags=re.IGNORECASE)
 
     def merit(separator: str) -> tuple[int, float]:

@@ -1,15 +1,18 @@
 """The record of one reading: the files opened, and what was assumed, doubted or refused."""
 
-import codecs
 import hashlib
+import logging
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Literal
 
-from pigou.formulation.errors import InputError, PigouWarning, TooLargeError, suggest
+import chardet
+
+from pigou.formulation.errors import InputError, PigouWarning, TooLargeError, some, suggest
 
 MAX_FILE_BYTES = 500_000_000
 MAX_ZONES = 1_000_000
@@ -17,12 +20,16 @@ MAX_LINKS = 5_000_000
 MAX_CELLS = 50_000_000
 MAX_MATRIX_CELLS = 200_000_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+
+FOLDER = "the folder"
+"""Where the tables lie that are files of their own."""
+NOTE = logging.INFO + 5
+"""The level at which notes are logged, where no result keeps them."""
+Allowance = Literal[
+    "cut-file", "column-order", "directions", "lane-capacity", "added-rows", "no-route", "version-1"
+]
+"""What the key ``allow`` may let pass. The last is all of them, with that version's reading."""
 
 
 @dataclass
@@ -35,6 +42,36 @@ class Reading:
     problems: list[InputError] = field(default_factory=list)
     zone_counts: dict[str, float] = field(default_factory=dict)
     """The number of zones that each file's header claims."""
+    allowed: Collection[Allowance] = ()
+    _waiting: dict[tuple[str, ...], dict[Any, str]] = field(default_factory=dict)
+
+    @property
+    def as_version_1(self) -> bool:
+        """Whether tables mean what they did under version 1 of the instance file."""
+        return "version-1" in self.allowed
+
+    def allows(self, kind: Allowance) -> bool:
+        """Whether the user lets this pass."""
+        return kind in self.allowed or self.as_version_1
+
+    def track(self, name: str, parts: Mapping[Any, str]) -> dict[Any, str]:
+        """The columns or tables of a file that are not yet used. Whoever uses one takes it out."""
+        return self._waiting.setdefault((name, *parts.values()), dict(parts))
+
+    @property
+    def unused(self) -> dict[str, list[str]]:
+        """The columns and tables that nothing has used, by the file or folder that has them."""
+        found: dict[str, dict[str, None]] = {}
+        for (name, *_), parts in self._waiting.items():
+            for at, title in parts.items():
+                if at not in self.files:
+                    found.setdefault(name, {})[title] = None
+        return {name: list(titles) for name, titles in found.items()}
+
+    def all_notes(self) -> list[str]:
+        """The notes, and one more on all that is not used."""
+        listed = "; ".join(f"in {name}, {some(own, 20)}" for name, own in self.unused.items())
+        return [*self.notes, f"Not used: {listed}."] if listed else self.notes
 
     def note(self, text: str) -> None:
         """Record an assumption."""
@@ -45,6 +82,12 @@ class Reading:
         """Record a doubt."""
         if text not in self.warnings:
             self.warnings.append(text)
+
+    def distrust(self, kind: Allowance, text: str) -> None:
+        """Refuse input that is probably wrong, or warn of it if the user lets it pass."""
+        if not self.allows(kind):
+            raise InputError(f'{text} To go on all the same, set allow = "{kind}".')
+        self.warn(text)
 
     def refuse(self, text: str) -> None:
         """Record a problem, and go on to find the others."""
@@ -59,7 +102,7 @@ class Reading:
             self.problems.append(type(error)(f"{where}: {error}") if where else error)
 
     @contextmanager
-    def whole(self) -> Iterator[None]:
+    def whole(self, log_notes: bool = True) -> Iterator[None]:
         """A complete reading, which ends by raising all its problems or issuing its warnings."""
         with self.attempt():
             yield
@@ -68,6 +111,8 @@ class Reading:
             raise self.problems[0] from None
         if messages:
             raise InputError("\n- ".join([f"there are {len(messages)} problems:", *messages]))
+        for text in self.all_notes() if log_notes else ():
+            logging.getLogger(__name__).log(NOTE, text)
         for text in self.warnings:
             warnings.warn(text, PigouWarning, stacklevel=4)
 
@@ -83,34 +128,18 @@ class Reading:
         self.files[str(path.resolve())] = hashlib.sha256(data).hexdigest()
         return data
 
-    def text(self, data: bytes, name: str) -> str:
-        """A file's text, in whichever usual encoding it was saved, with plain line ends."""
-        encoding = encoding_of(data)
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            if encoding != "utf-8":
-                raise InputError(f"{name} is cut short or damaged: it is not {encoding}") from None
-            self.note(f"{name} is not UTF-8, so it is read as Windows-1252.")
-            text = data.decode("cp1252", errors="replace")
-        text = text.replace("\ufeff", "").rstrip("\x1a\0")
-        if "\0" in text:
-            raise InputError(f"{name} is not text. Save it as CSV or as .xlsx.")
-        if not text.strip():
-            raise InputError(f"{name} is empty")
-        return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
-
-def encoding_of(data: bytes) -> str:
-    """The Unicode encoding that a byte order mark or the zero bytes point to."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:200]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+def decoded(data: bytes, name: str, errors: str = "strict") -> str:
+    """A file's text, with plain line ends. DOS programs end a file with Ctrl-Z."""
+    data = data.rstrip(b"\x1a")
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=ENCODINGS)["encoding"]
+    if found is None:
+        raise InputError(f"{name} is not text. Save it as CSV or as .xlsx.")
+    try:
+        text = data.decode(found, errors).replace("\ufeff", "")
+    except UnicodeDecodeError:
+        raise InputError(f"{name} is not {found} throughout. Save it as UTF-8.") from None
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def split_part(source: str | Path) -> tuple[Path, str | None]:
@@ -134,6 +163,17 @@ def within_limit(where: str, size: float, limit: int, what: str) -> None:
     """Refuse input that is past a size limit."""
     if size > limit:
         raise TooLargeError(f"{where}: {size:,.0f} {what} are past the limit of {limit:,}")
+
+
+def most_rows(items: int) -> int:
+    """Far more rows than a table has that gives a few to each of so many links, nodes or pairs."""
+    return 20 * items + 100_000
+
+
+def within_rows(name: str, rows: int, most: int | None) -> None:
+    """Refuse a table that has far more rows than the network allows."""
+    if most is not None and rows > most:
+        raise TooLargeError(f"{name} has over {most:,} rows, far more than the network allows")
 
 
 def _absent(path: Path) -> str:

@@ -16,6 +16,7 @@ _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _LEFTOVERS = re.compile(r"^(?:ï»¿|ï\.\.|X\.U\.FEFF\.)|,[CNFLD](?:,\d+){1,2}$")
 """A byte order mark that was read as text, and the type that dBase adds, as in ``CAP,N,10,0``."""
 _R_BRACKET = re.compile(r"\.\.(\w+(?:\.\w+){0,3})\.$")
+_MULTIPLE = re.compile(r"(?i)(?<=\w)[ _.](?:in[ _.])?(cents|pence|thousands|millions|000s)$")
 _PLAIN_NUMBERS = re.compile(r"(?:(?:0|[1-9][0-9]{0,17}),)*+")
 _NO_DECIMALS = re.compile(r"[.,](?:00?|0{4,})$")
 _EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d?", re.ASCII)
@@ -43,7 +44,7 @@ def bare_title(name: str) -> str:
 
 def _title(name: str) -> str:
     """A title as it was before R or a GIS saved it: ``time..min.`` was ``time (min)``."""
-    name = _LEFTOVERS.sub("", _plain(name[:200]))
+    name = _MULTIPLE.sub(r" (\1)", _LEFTOVERS.sub("", _plain(name[:200])))
     # TransCAD puts a title that has a space in square brackets.
     return _R_BRACKET.sub(r" (\1)", re.sub(r"^\[([^\[\]]* [^\[\]]*)\]$", r"\1", name))
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Container, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any, Self
@@ -22,7 +22,7 @@ MAX_ID_LENGTH = 200
 _VAGUE = {"id", "n", "source", "target", "time", "travel_time", "speed_limit", "total", "value"}
 """Aliases that give way to any other."""
 _YES = dict.fromkeys(["1", "true", "t", "yes", "y", "x", "wahr", "vrai"], True)
-_FLAGS = _YES | dict.fromkeys(["0", "false", "f", "no", "n", "falsch", "faux"], False)
+FLAGS = _YES | dict.fromkeys(["0", "false", "f", "no", "n", "falsch", "faux"], False)
 _MAY_GROUP = re.compile(r"\n[-+]?[1-9]\d{0,2}\.\d{3}\n")
 
 
@@ -36,6 +36,9 @@ class Table:
         separator: What parted the cells, or nothing if numbers came as numbers.
         setting: The key with which a user says which column is which, if there is one.
         saved_titles: The titles as the file has them, for messages.
+        unused: The titles of the file's columns that nothing has read, by their positions.
+        made_of: The file's columns that a column was put together from.
+        chosen: The columns by which the user chose its rows.
     """
 
     name: str
@@ -45,6 +48,9 @@ class Table:
     separator: str = ""
     setting: str = ""
     saved_titles: Sequence[str] = ()
+    unused: dict[int, str] = field(default_factory=dict)
+    made_of: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    chosen: Sequence[int] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "saved_titles", self.saved_titles or self.header)
@@ -57,6 +63,17 @@ class Table:
     def saved_title(self, column: int) -> str:
         """A column's title in the file, unless it was added since."""
         return (self.saved_titles if column < len(self.saved_titles) else self.header)[column]
+
+    def use(self, column: int) -> Sequence[str]:
+        """The cells of a column, which then counts as used."""
+        for own in (column, *self.made_of.get(column, ())):
+            self.unused.pop(own, None)
+        return self.columns[column]
+
+    def refuse(self, broken: Any, cause: str) -> None:
+        """Refuse the table if any row is broken."""
+        if len(rows := np.flatnonzero(broken)):
+            raise InputError(self.fault(rows, cause))
 
     def where(self, row: Any) -> str:
         """The file and line of a row."""
@@ -122,7 +139,7 @@ class Table:
             unit = spelling.unit_in(self.header[column])
             header[column] = ""
             header.append(f"{name} ({unit})" if unit else name)
-            columns.append(self.columns[column])
+            columns.append(self.use(column))
         return replace(self, header=header, columns=columns, setting=setting or self.setting)
 
     def changed(self, column: int | None, title: str, cells: Sequence[str] | None = None) -> Self:
@@ -154,6 +171,11 @@ class Table:
         columns = [[column[row] for row in at] for column in self.columns]
         return replace(self, columns=columns, place=lambda row: self.place(at[row]))
 
+    def above(self, other: "Table") -> Self:
+        """The table with the rows of another view of the same file below its own."""
+        columns = [[*own, *more] for own, more in zip(self.columns, other.columns, strict=True)]
+        return replace(self, columns=columns, place=lambda row: self.place(row % self.size))
+
     def blank(self, column: int) -> Mask:
         """Which cells of a column have no value."""
         cells = self.columns[column]
@@ -162,10 +184,9 @@ class Table:
 
     def ids(self, column: int) -> Ids:
         """A column of ids, none of them blank."""
-        cells, title = self.columns[column], self.header[column] or "the id"
+        cells, title = self.use(column), self.header[column] or "the id"
         if "" in cells:
-            rows = [row for row, cell in enumerate(cells) if not cell]
-            raise InputError(self.fault(rows, f"{title} is blank"))
+            self.refuse([not cell for cell in cells], f"{title} is blank")
         if len(longest := max(cells, key=len, default="")) > MAX_ID_LENGTH:
             cause = f"{title} is longer than the limit of {MAX_ID_LENGTH} characters"
             raise InputError(self.fault([cells.index(longest)], cause))
@@ -173,8 +194,8 @@ class Table:
 
     def flags(self, column: int, blank: bool) -> Mask:
         """A column of yes and no."""
-        known = _FLAGS | dict.fromkeys(MISSING, blank)
-        cells = [spelling.loose(cell) for cell in self.columns[column]]
+        known = FLAGS | dict.fromkeys(MISSING, blank)
+        cells = [spelling.loose(cell) for cell in self.use(column)]
         if rows := [row for row, cell in enumerate(cells) if cell not in known]:
             cause = f"{self.header[column]} is {cells[rows[0]]!r}, which is neither true nor false"
             raise InputError(self.fault(rows, cause))
@@ -188,7 +209,7 @@ class Table:
 
     def numbers(self, column: int, blank: float | None = None, advice: str = "") -> Floats:
         """A column of numbers. Blank cells get the value ``blank``, or else are refused."""
-        cells = self.columns[column]
+        cells = self.use(column)
         try:
             values = np.array(cells, dtype=float)
             if self._may_group(cells) or "_" in "".join(cells):
@@ -197,8 +218,7 @@ class Table:
             values = self._spelled_numbers(column)
         if (missing := np.isnan(values)).any():
             if blank is None:
-                cause = f"{self.header[column]} has no value{advice}"
-                raise InputError(self.fault(np.flatnonzero(missing), cause))
+                self.refuse(missing, f"{self.header[column]} has no value{advice}")
             values[missing] = blank
         return values
 

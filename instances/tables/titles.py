@@ -6,7 +6,7 @@ Letter case, spaces, punctuation and a unit in brackets make no difference.
 import re
 
 from pigou.instances.tables import units
-from pigou.instances.tables.spelling import bare_title, key, readings, unit_in
+from pigou.instances.tables.spelling import bare_title, key, unit_in
 from pigou.instances.tables.table import Names, Table
 
 
@@ -74,13 +74,17 @@ _ENDS = [
 ]
 """Titles that name the two ends of a link or a trip only if both are there."""
 _LAST_RESORTS = _names(
-    capacity="c capa cap_link q_max c_a hourly_capacity capacity_hourly hr_cap cap_hr cap_total "
-    "total_capacity practical_capacity road_capacity links_capacity",
-    free_flow_time="free_flow free_flow_cost ff ff_travel_time base_time links_time t_a0 t0_a tt t "
-    "cost weight",
+    capacity="hourly_capacity capacity_hourly hr_cap cap_hr cap_total total_capacity "
+    "practical_capacity road_capacity links_capacity capa cap_link q_max c_a",
+    free_flow_time="ff_travel_time base_time links_time t_a0 t0_a",
     node="osmid no nr i i_node",
 )
 """Titles that have this meaning only where no other column has it."""
+_OF_VERSION_1 = _names(
+    capacity="c",
+    free_flow_time="free_flow free_flow_cost ff tt t cost weight",
+)
+"""Those that may as well mean something else. Only an instance file of version 1 relies on them."""
 _ROW_NUMBERS = {"x", "x1", "1", "unnamed0", "objectid", "fid", "oid"}
 _FLOW_UNIT = re.compile(
     r"[\W_]*(?:vph|(?:veh|pcu|pce)s?[\W_]*(?:per)?[\W_]*(?:h|hr|hour)?)\W*$", re.I
@@ -103,17 +107,18 @@ def with_ends(table: Table) -> Table:
     )
 
 
-def link_titles(table: Table) -> Table:
+def link_titles(table: Table, as_version_1: bool = False) -> Table:
     """A network's table in which each column can be found, whatever its title became."""
-    table = _with_last_resort(restored(with_ends(table), LINKS), LINKS, "capacity")
-    if not has(table, LINKS, "speed") or not has(table, LINKS, "length"):
-        return _with_last_resort(table, LINKS, "free_flow_time")
+    table = restored(with_ends(table), LINKS)
+    for name in ("capacity", "free_flow_time")[: 1 if has(table, LINKS, "speed", "length") else 2]:
+        titles = _LAST_RESORTS[name] + _OF_VERSION_1[name] * as_version_1
+        table = _with_last_resort(table, LINKS, name, titles)
     return table
 
 
 def node_titles(table: Table) -> Table:
     """The same for a table of nodes."""
-    return _with_last_resort(restored(table, NODES), NODES, "node")
+    return _with_last_resort(restored(table, NODES), NODES, "node", _LAST_RESORTS["node"])
 
 
 def trip_titles(table: Table) -> Table:
@@ -152,13 +157,10 @@ def _with_pair(table: Table, names: Names, start: str, end: str) -> Table:
     return table
 
 
-def _with_last_resort(table: Table, names: Names, name: str) -> Table:
-    if not has(table, names, name):
-        for title in _LAST_RESORTS[name]:
-            if (column := table.filled(title)) is not None:
-                if title in ("free_flow", "ff") and _may_be_speeds(table, column):
-                    break
-                return _retitled(table, column, names[name][0], unit_in(table.header[column]))
+def _with_last_resort(table: Table, names: Names, name: str, titles: tuple[str, ...]) -> Table:
+    for title in () if has(table, names, name) else titles:
+        if (column := table.filled(title)) is not None:
+            return _retitled(table, column, names[name][0], unit_in(table.header[column]))
     return table
 
 
@@ -175,7 +177,7 @@ def restored(table: Table, names: Names) -> Table:
                 for name, aliases in missing.items()
                 if (meaning := _meaning(title, name, aliases, table))
             }
-            if meanings.keys() == {"free_flow_time", "speed"} and not _may_be_speeds(table, column):
+            if meanings.keys() == {"free_flow_time", "speed"} and not has(table, LINKS, "length"):
                 del meanings["speed"]
             if len(meanings) == 1:
                 ((name, meaning),) = meanings.items()
@@ -206,13 +208,6 @@ def _meaning(
         cut = (alias for alias in aliases if key(alias).startswith(key(bare)))
         return next(((alias, unit) for alias in cut), None)
     return None
-
-
-def _may_be_speeds(table: Table, column: int) -> bool:
-    """Whether a column such as ``free_flow_`` has round or few values, with lengths to divide."""
-    values = {max(readings(cell).values(), default=0) for cell in set(table.columns[column])}
-    is_round = all(value % 5 == 0 for value in values) or 3 * len(values) < table.size
-    return has(table, LINKS, "length") and is_round and min(values, default=0) >= 5
 
 
 def _retitled(table: Table, column: int, alias: str, unit: str) -> Table:

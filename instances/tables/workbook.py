@@ -17,7 +17,13 @@ from pigou.instances.tables.header import (
     table_of_rows,
     width_of,
 )
-from pigou.instances.tables.reading import MAX_CELLS, MAX_FILE_BYTES, Reading, within_limit
+from pigou.instances.tables.reading import (
+    MAX_CELLS,
+    MAX_FILE_BYTES,
+    Reading,
+    within_limit,
+    within_rows,
+)
 from pigou.instances.tables.spelling import loose, readings
 from pigou.instances.tables.table import Names, Table
 
@@ -30,7 +36,9 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLD_EXCEL))
 
 
-def sheet_table(data: bytes, name: str, names: Names, reading: Reading, sheet: str | None) -> Table:
+def sheet_table(
+    data: bytes, name: str, names: Names, reading: Reading, sheet: str | None, most: int | None
+) -> Table:
     """The table on the sheet of this name, or else on the one that best fits these columns."""
     starts = _rows(data, name, limit=HEADER_SEARCH)
     if not starts:
@@ -47,9 +55,8 @@ def sheet_table(data: bytes, name: str, names: Names, reading: Reading, sheet: s
                 f"{name} has several sheets that could be meant: {some(chosen)}. "
                 f'Name one, as in "{name}#{chosen[0]}".'
             )
-        if len(starts) > 1:
-            reading.note(f"{name}: the sheet {chosen[0]!r} is read.")
-    rows = _rows(data, name, only=chosen[0])[chosen[0]]
+    reading.track(name, {title: f"the sheet {title}" for title in starts}).pop(chosen[0], None)
+    rows = _rows(data, name, only=chosen[0], most=most)[chosen[0]]
     return _table(rows, f"{name}#{chosen[0]}", names, reading)
 
 
@@ -72,7 +79,11 @@ def _table(rows: list[Row], name: str, names: Names, reading: Reading) -> Table:
 
 
 def _rows(
-    data: bytes, name: str, only: str | None = None, limit: int | None = None
+    data: bytes,
+    name: str,
+    only: str | None = None,
+    limit: int | None = None,
+    most: int | None = None,
 ) -> dict[str, list[Row]]:
     """The rows that are not empty, of one sheet or of each visible one."""
     if data.startswith(_OLD_EXCEL):
@@ -103,6 +114,7 @@ def _rows(
                 cells = [as_text(b if a is None else a) for a, b in zip(row, typed, strict=True)]
                 if "".join(cells).strip():
                     found.setdefault(title, []).append((line, cells))
+                    within_rows(name, len(found[title]), most)
     except InputError:
         raise
     except Exception as error:  # A damaged workbook fails in many ways, in several libraries.

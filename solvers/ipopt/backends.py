@@ -4,7 +4,6 @@ import logging
 import os
 import re
 import shutil
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,7 +20,7 @@ from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 
 from pigou.formulation.arrays import Floats
-from pigou.formulation.errors import PigouWarning
+from pigou.formulation.errors import InputError
 from pigou.formulation.models.registry import Model
 from pigou.solvers.ipopt.derivatives import ModelFunctions
 
@@ -145,11 +144,10 @@ class Cyipopt(Backend):
         self._duals: dict[str, Any] = {}
         import_module("cyipopt")
         if _only_casadis_ipopt_is_loaded():
-            warnings.warn(
-                "cyipopt is running the IPOPT that comes with casadi, which this process loaded "
-                "first. To run your own, import cyipopt before anything is solved.",
-                PigouWarning,
-                stacklevel=4,
+            raise InputError(
+                "cyipopt would run the IPOPT that comes with casadi, which this process loaded "
+                "first. To run your own, import cyipopt before anything is solved. To run that "
+                'one, name the backend "casadi".'
             )
 
     @staticmethod

@@ -125,6 +125,7 @@ class SchemeComparison:
         for row in rows:
             if own := self.solved.get(row["scheme"]):
                 row["charges"] = schemes.summary(own)["charges"]
+                row["charges_per"] = schemes.units(own)
         return self.reference.summary() | {
             "verdict": self.verdict,
             "warnings": list(self.warnings),

@@ -38,12 +38,29 @@ def summary(solution: "Solution") -> dict[str, Any]:
         return levels
     objective = None if scheme.is_fixed else scheme.objective
     return levels | {
+        "charges_per": units(solution),
         "scheme": scheme.name,
         "objective": objective,
         "min_revenue": scheme.min_revenue,
-        "fixed_tolls": scheme.tolls is not None,
+        "fixed_tolls": scheme.has_fixed_tolls,
         "scanned": len(solution.scan.near) if solution.scan else None,
     }
+
+
+def units(solution: "Solution") -> dict[str, str]:
+    """What each level is for, by its name: a passage, or a unit of length."""
+    scheme, instance = solution.tollable, solution.instance
+    names = solution.charges.names if solution.charges else []
+    if not (names and isinstance(scheme, Scheme)):
+        return dict.fromkeys(names, "passage")
+    return dict(
+        zip(names, (own.unit(instance.network) for own in scheme.owners(instance)), strict=True)
+    )
+
+
+def per_unit(unit: str) -> str:
+    """The words after a level or its name, such as `` per mile``. A passage needs none."""
+    return "" if unit == "passage" else f" per {'unit of length' if unit == 'length' else unit}"
 
 
 def _payers(charge: Charge) -> str:
@@ -61,7 +78,7 @@ def tables(solution: "Solution") -> dict[str, Any]:
             {
                 "charge": charges.names,
                 "level": charges.levels,
-                "per": [charge.per for charge in owners],
+                "per": [*units(solution).values()],
                 "links": charges.link_counts,
                 "classes": [_payers(charge) for charge in owners],
                 "state": charges.states(),

@@ -35,7 +35,9 @@ class Toll:
         """What a unit of it adds to the class link payments, and to the charges' levels."""
         network, classes = solution.instance.network, None if self.of is None else [self.of]
         charge = Charge("toll", links=network.link_ids[network.mask(self.link)], classes=classes)
-        return Scheme([charge]).pricing(solution.instance).payment_change(np.ones(1)), {}
+        return Scheme([charge], tolls="none").pricing(solution.instance).payment_change(
+            np.ones(1)
+        ), {}
 
 
 @dataclass(frozen=True)

@@ -95,6 +95,7 @@ def _against_today(solution: "Solution") -> Iterator[str]:
     if charges := solution.charges:
         charged |= charges.payment_change(np.ones_like(charges.levels)).any(axis=0)
     dropped = instance.payments(instance.today_tolls).any(axis=0) & ~charged
+    dropped &= solution.tollable is None or not solution.tollable.settles_today
     if dropped.any() and solution.payments.any() and solution.goal is not Goal.OPTIMUM:
         yield (
             f"Today's toll on {some(map(network.describe, np.flatnonzero(dropped)), 4)} is not "

@@ -55,6 +55,7 @@ class TrialLoop:
 
     def tell(self, counts: Counts, tolls: Floats | None = None) -> Convergence:
         """Take the counts under the tolls that were asked for, or under others (steps 2 and 3)."""
+        counts.require_one_way()
         made = self.propose()
         tolls = made.tolls if tolls is None else tolls
         trial = Trial(made.number, made.planned, tolls, np.nan * made.planned, counts)

@@ -186,12 +186,9 @@ def tolls_in(given: Any, instance: Instance) -> Floats | None:
     """The tolls that a table or a solution holds, if it holds any."""
     if not is_table(given):
         return as_charged(given.payments, instance) if isinstance(given, Solution) else None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PigouWarning)
-            return instances.read_tolls(given, instance.network, instance.classes)
-    except InputError:
-        return None
+    from pigou.instances.readers.tolls import tolls_beside_counts
+
+    return tolls_beside_counts(given, instance.network, instance.classes)
 
 
 def _numbers(given: Any, what: str) -> Floats:

@@ -22,6 +22,7 @@ class Check:
         problems: What keeps the instance from being solved.
         facts: Sizes and units, as far as the problems let them be known.
         methods: For each method, None if it fits, or else the reason why not.
+        unused: The columns and tables that nothing reads, by the file or folder that has them.
     """
 
     problems: list[str]
@@ -29,6 +30,7 @@ class Check:
     notes: list[str]
     facts: dict[str, Any] = field(default_factory=dict)
     methods: dict[str, str | None] = field(default_factory=dict)
+    unused: dict[str, list[str]] = field(default_factory=dict)
 
 
 def check_instance(source: InstanceSource, overrides: Mapping[str, Any] | None = None) -> Check:
@@ -42,7 +44,9 @@ def check_instance(source: InstanceSource, overrides: Mapping[str, Any] | None =
             else:
                 reading.warn("Some class has no trips, so only a campaign can use this instance.")
     problems = list(dict.fromkeys(map(str, reading.problems)))
-    return Check(problems, reading.warnings, reading.notes, facts, methods)
+    if not facts:  # Much was not read only because the reading ended early.
+        return Check(problems, reading.warnings, reading.notes)
+    return Check(problems, reading.warnings, reading.all_notes(), facts, methods, reading.unused)
 
 
 def _network_facts(instance: Instance) -> dict[str, Any]:
@@ -58,6 +62,7 @@ def _network_facts(instance: Instance) -> dict[str, Any]:
         "nodes_with_coordinates": int(np.isfinite(network.positions[:, 0]).sum()),
         **{name: own[name] for name in own if name.endswith("_unit")},
         "classes": len(instance.named),
+        **({"length_unit": network.length_unit} if network.length_unit else {}),
     }
 
 

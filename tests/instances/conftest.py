@@ -3,6 +3,7 @@ import struct
 from pathlib import Path
 
 import pytest
+from helpers import PAPER
 
 import pigou
 from pigou.instances import load_instance
@@ -94,7 +95,7 @@ class Triangle:
         return self.folder
 
     def load(self, files=None, base="clean", overrides=None):
-        return load_instance(self.write(files, base), overrides)
+        return load_instance(self.write(files, base), PAPER | (overrides or {}))
 
     def is_clean(self, files=None, base="clean", overrides=None):
         """Check that these files give the clean result, and return the notes and warnings."""

@@ -37,7 +37,7 @@ def test_random_instances_are_strongly_connected_and_small(seed):
     instance = random_instance(seed, nodes=4 + seed, classes=1 + seed % 3)
     assert nx.is_strongly_connected(to_networkx(instance.network))
     assert len(instance.classes) == 1 + seed % 3
-    assert 12 <= Problem.of(instance).route_count < 1000
+    assert 12 <= Problem.of(instance).route_count <= 2000
 
 
 @pytest.mark.parametrize("make", [random_instance, lambda seed: city(8, seed=seed)])

@@ -9,7 +9,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
-from helpers import pigou_command
+from helpers import PAPER, pigou_command
 
 import pigou
 from pigou.checking import check_instance
@@ -33,7 +33,7 @@ def test_init_writes_a_pivoted_instance_that_checks(village):
     checked = pigou_command("check", "new/my.toml", "--json", cwd=folder)
     found = json.loads(checked.stdout)
     assert (checked.returncode, found["ok"], found["methods"]["eq15"]) == (0, True, None)
-    assert [found["facts"][name] for name in ("links", "pairs", "routes")] == [6, 4, 4]
+    assert [found["facts"][name] for name in ("links", "pairs", "routes")] == [6, 4, 8]
 
 
 def test_init_leaves_a_file_to_mend(village):
@@ -82,7 +82,8 @@ def test_sioux_falls_has_the_same_tolls_from_every_format(shared):
         ("SiouxFalls", "SiouxFalls/CSV-data/SiouxFalls_od.csv"),
         ("SiouxFalls", "omx/SiouxFalls.omx"),
     ):
-        instance = load_instance(networks / source, trips and {"demand.trips": networks / trips})
+        keys = {"demand.trips": networks / trips} if trips else {}
+        instance = load_instance(networks / source, PAPER | keys)
         tolls = pigou.solve(instance, method="newton").tolls
         assert tolls == pytest.approx(expected["toll"], rel=1e-6, abs=1e-8)
 
@@ -140,7 +141,7 @@ def test_fetch_saves_nothing_unless_every_checksum_agrees(serve, tmp_path, monke
 def test_a_fetched_network_has_its_give_way_junctions(serve, shared, tmp_path):
     mirror = serve(shared / "networks")
     done = pigou_command("fetch", "winnipeg-asymmetric", "--mirror", mirror, cwd=tmp_path)
-    assert "give-way junctions" in done.stdout
+    assert "network.priority = link_type" in done.stdout
     assert load_instance(tmp_path / "Winnipeg-Asymmetric").network.cross_weights.nnz > 0
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from helpers import PAPER
 
 import pigou
 from pigou.cli import main
@@ -33,8 +34,9 @@ NOTES = {
 @pytest.mark.parametrize("case", NOTES)
 def test_the_command_gives_the_clean_result(triangle, tmp_path, capsys, case):
     source, out = triangle.write(base=case), tmp_path / "out"
+    keys = [f"--set={key}={str(value).lower()}" for key, value in PAPER.items()]
     with pytest.raises(SystemExit) as stop:
-        main(["solve", str(source), "--method", "newton", "--json", "--out", str(out)])
+        main(["solve", str(source), "--method", "newton", "--json", "--out", str(out), *keys])
     printed, told = capsys.readouterr()
     found = json.loads(printed)
     assert (stop.value.code, found["warnings"]) == (0, [])
@@ -46,7 +48,7 @@ def test_the_command_gives_the_clean_result(triangle, tmp_path, capsys, case):
 @pytest.mark.parametrize("case", NOTES)
 def test_init_writes_a_file_that_means_the_same(triangle, tmp_path, case):
     source, target = triangle.write(base=case), tmp_path / "own.toml"
-    target.write_text(draft_instance(source, target, {"demand.pivot": False}, Reading()), "utf-8")
+    target.write_text(draft_instance(source, target, PAPER, Reading()), "utf-8")
     gain = pigou.solve(target, method="newton").welfare_gain
     assert gain == pytest.approx(70.278, abs=1e-3)
 
@@ -69,7 +71,7 @@ def test_a_usual_load_draws_none(name):
 
 def test_overload_is_told_by_time_where_capacities_are_1(shared):
     for scale in (1, 6):
-        keys = {"demand.scale": scale, "demand.curve": "fixed", "choice.theta": 0.1}
+        keys = PAPER | {"demand.scale": scale, "demand.curve": "fixed", "choice.theta": 0.1}
         found = pigou.solve(
             pigou.load_instance(shared / "networks/Winnipeg", keys), tolls="none", residual=1e-4
         )

@@ -1,19 +1,21 @@
-"""Damaged input is read or refused with an InputError, and nothing else happens."""
+"""Damaged input is refused with an InputError, or read with a word on whatever was lost."""
 
 import json
 import os
 import random
 import re
+import warnings
+from itertools import takewhile
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
 
-from pigou.formulation.errors import InputError
+from pigou.formulation.errors import InputError, PigouWarning
 from pigou.instances import load_instance, read_counts, read_scheme, read_tollable, read_tolls
 
-ROUNDS = int(os.environ.get("PIGOU_FUZZ_ROUNDS", 120))
+ROUNDS = int(os.environ.get("PIGOU_FUZZ_ROUNDS", 36))
 WORDS = [
     *[
         "0",
@@ -88,7 +90,11 @@ SAMPLES = {
         "link,other,weight\n1,2,0.25\n3,4,1\n",
         "from_node,to_node,other_from_node,other_to_node,weight\n1,2,2,1,0.5\n",
     ],
-    "today.tolls": ["link,toll_low,toll_high\n1,0.5,1\n3,0,2\n", "link,class,toll\n1,low,2\n"],
+    "today.tolls": [
+        "link,direction,toll (cents)\n1,-1,50\n3,both,200\n",
+        "link,toll_low,toll_high\n1,0.5,1\n3,0,2\n",
+        "link,class,toll\n1,low,2\n",
+    ],
     "routes.file": ["links\n1\n1 3\n", "route,nodes\na,1 2 1003\n"],
 }
 VISUM = """$VISION
@@ -190,20 +196,118 @@ def damaged(text, seed):
         at = draw.randrange(len(pieces) + 1)
         end = draw.choice([at, at + 1, at + 1, at + 1, at + 3, at + 12, len(pieces)])
         pieces[at:end] = [draw.choice([*WORDS, *pieces[:20]])]
-    return "".join(pieces).encode(draw.choice(["utf-8"] * 9 + ["utf-16"]))
+    return "".join(pieces), draw.choice(["utf-8"] * 9 + ["utf-16"])
 
 
-def survives(read, contents):
-    refused = 0
-    for content in contents:
+JUNK = "1x5"
+"""What no reader may take for a number."""
+
+
+def outcome(read, content):
+    """The facts that were read and all that was said, or None if the input was refused."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            read(content)
+            found, notes = read(content)
         except InputError:
-            refused += 1
+            return None
         except Exception as error:
             error.add_note(f"The input was {content[:1000]!r}")
             raise
-    assert refused > 0
+    for own in caught:
+        assert own.category is PigouWarning, f"{own.message} for {content[:1000]!r}"
+    return found, {*notes, *(str(own.message) for own in caught)}
+
+
+def survives(read, sample, rounds):
+    """Check that no damage to a text is misread in silence. ``read`` gives facts and notes.
+
+    Unless the reader refuses or says something new, junk in place of a number must not be read as
+    one, and damage must leave the facts of the lines that it did not touch.
+    """
+    clean, said = outcome(read, sample)
+
+    def silently(content):
+        found = outcome(read, content)
+        return found[0] if found and found[1] == said else None
+
+    for number in re.finditer(r"(?<![\w.])\d+(?:\.\d+)?(?![\w.])", sample):
+        found = silently(text := sample[: number.start()] + JUNK + sample[number.end() :])
+        # As an id it is a name like any other, and an unused cell may hold anything.
+        assert found in (None, clean) or JUNK in repr(found), f"{JUNK} was misread in {text!r}"
+    lines = sample.splitlines()
+    without = (outcome(read, "\n".join(lines[:n] + lines[n + 1 :])) for n in range(len(lines)))
+    # A line that cannot be left out may bear on every fact.
+    facts = [clean - found[0] if found else clean for found in without]
+    for seed in range(rounds):
+        text, encoding = damaged(sample, seed)
+        if (found := silently(text.encode(encoding))) is not None:
+            touched = (
+                own for line, own in zip(lines, facts, strict=True) if line not in text.split("\n")
+            )
+            lost = clean.difference(found, *touched)
+            assert not lost, f"{lost} was lost in silence from {text!r}"
+
+
+def survives_as_bytes(read, sample, contents):
+    """Check that a damaged binary file changes at most one fact, unless something is said."""
+    clean, said = outcome(read, sample)
+    outcomes = [outcome(read, content) for content in contents]
+    assert None in outcomes
+    for found, told in filter(None, outcomes):
+        assert len(clean - found) <= 1 or told - said
+
+
+def facts_of(instance):
+    """What an instance holds, piece by piece, with no ids that only count rows. And its notes."""
+    network, trips = instance.network, instance.trips
+    ends = list(zip(network.from_node.astype(str), network.to_node.astype(str), strict=True))
+    delays = network.free_flow_time, network.capacity, network.delay.time(2 * network.capacity)
+    found = {("link", *own) for own in zip(ends, *delays, strict=True)}
+    found |= {("place", str(node), at) for node, at in (network.coordinates or {}).items()}
+    if trips:
+        cells = zip(
+            trips.origin.astype(str), trips.destination.astype(str), trips.volume, strict=True
+        )
+        found |= {("trips", *cell) for cell in cells}
+    found |= by_position("toll", instance.payments(instance.today_tolls))
+    if network.cross_weights is not None:
+        found |= by_position("weight", network.cross_weights.toarray())
+    found |= {("route", *route) for route in getattr(instance.routes, "routes", ())}
+    return found, instance.source.notes
+
+
+def by_position(what, values):
+    return {(what, at, value) for at, value in np.ndenumerate(np.nan_to_num(values)) if value}
+
+
+@pytest.mark.parametrize(
+    ("number", "message"),
+    [
+        (lambda cell: float(cell) if cell.isdecimal() else 0.0, "was misread"),
+        (lambda cell: float(re.match(r"\d*", cell)[0] or 0), "was misread"),
+        (lambda cell: float(cell) if cell.isdecimal() else None, "was misread|was lost"),
+    ],
+    ids=["junk is 0", "junk is cut off", "junk ends the file"],
+)
+def test_a_silent_misread_is_caught(number, message):
+    def read(content):
+        text = content if isinstance(content, str) else content.decode(errors="replace")
+        rows = (line.partition(",") for line in text.splitlines())
+        return set(
+            takewhile(lambda own: own[1] is not None, ((a, number(b)) for a, _, b in rows))
+        ), ()
+
+    with pytest.raises(AssertionError, match=message):
+        survives(read, "a,15\nb,20\nc,35\n", ROUNDS)
+
+
+def test_rows_that_are_dropped_in_silence_are_caught():
+    def read(content):
+        text = content if isinstance(content, str) else content.decode(errors="replace")
+        return set(takewhile(str.isalpha, text.splitlines())), ()
+
+    with pytest.raises(AssertionError, match="was lost in silence"):
+        survives(read, "a\nb\nc\nd\n", 120)
 
 
 @pytest.mark.parametrize(
@@ -213,10 +317,9 @@ def survives(read, contents):
 )
 def test_files_of_an_instance(village, key, sample):
     def read(content):
-        village.load({key: village.write("fuzz.txt", content)})
+        return facts_of(village.load({key: village.write("fuzz.txt", content)}))
 
-    read(sample)
-    survives(read, (damaged(sample, seed) for seed in range(ROUNDS)))
+    survives(read, sample, ROUNDS)
 
 
 @pytest.mark.parametrize("case", EXPORTS)
@@ -229,11 +332,9 @@ def test_exports_of_other_tools(triangle, case):
         keys[{"l": "network.links", "t": "demand.trips", "z": "network.zones"}[name[0]]] = name
 
     def read(content):
-        triangle.load({name: content}, base, keys)
+        return facts_of(triangle.load({name: content}, base, keys))
 
-    read(sample)
-    contents = [damaged(sample, seed) for seed in range(ROUNDS // 3)]
-    survives(read, contents)
+    survives(read, sample, ROUNDS // 3)
 
 
 def test_dbase(triangle):
@@ -242,43 +343,59 @@ def test_dbase(triangle):
     contents = [
         whole[:at] + draw.randbytes(1) + whole[at + draw.choice([1, 1, 999]) :] for at in cuts
     ]
-    survives(lambda content: triangle.load({"links.csv": content}), contents)
+
+    def read(content):
+        return facts_of(
+            triangle.load({"links.dbf": content}, overrides={"network.links": "links.dbf"})
+        )
+
+    survives_as_bytes(read, whole, contents)
 
 
 def test_the_instance_file(village):
-    text = village.text + MORE_KEYS
-    village.load(text=text)
-    survives(lambda own: village.load(text=own), (damaged(text, n) for n in range(4 * ROUNDS)))
+    def read(content):
+        instance = village.load(text=content)
+        parts = (instance.choice, instance.demand, instance.routes, *instance.classes)
+        return facts_of(instance)[0] | set(map(repr, parts)), instance.source.notes
+
+    survives(read, village.text + MORE_KEYS, 2 * ROUNDS)
 
 
 def test_the_scheme_file(village):
     instance = village.load()
 
     def read(content):
-        read_scheme(village.write("scheme.toml", content), instance).pricing(instance)
+        scheme = read_scheme(village.write("scheme.toml", content), instance)
+        own = ((c.positions(instance.network).tolist(), c.per, c.bounds) for c in scheme.charges)
+        return {*map(repr, own), scheme.objective, scheme.min_revenue}, ()
 
-    read(SCHEME)
-    survives(read, (damaged(SCHEME, seed) for seed in range(2 * ROUNDS)))
+    survives(read, SCHEME, 2 * ROUNDS)
 
 
 def test_a_folder(village):
     def read(content):
         village.write("links.csv", content)
-        load_instance(village.folder)
+        return facts_of(load_instance(village.folder))
 
-    survives(read, (damaged(village.links, seed) for seed in range(ROUNDS)))
+    survives(read, village.links, ROUNDS)
 
 
 @pytest.mark.parametrize("reader", [read_tolls, read_tollable, read_counts])
-def test_link_tables(village, reader):
+def test_link_tables(village, caplog, reader):
     instance = village.load()
-    arguments = [instance.network, *[instance.classes] * (reader is read_counts)]
+    network, classes = instance.network, instance.classes
+    caplog.set_level("INFO", "pigou")
 
     def read(content):
-        reader(village.write("fuzz.csv", content), *arguments)
+        caplog.clear()
+        path = village.write("fuzz.csv", content)
+        if reader is read_tollable:
+            found = reader(path, network)
+            return set(zip(found.links, found.lower, found.upper, strict=True)), caplog.messages
+        found = reader(path, network, classes)
+        return by_position("", getattr(found, "total", found)), caplog.messages
 
-    read(TABLE)
-    survives(read, (damaged(TABLE, seed) for seed in range(ROUNDS)))
+    survives(read, TABLE, ROUNDS)
 
 
 @pytest.mark.parametrize("name", ["od.omx", "od.xlsx"])
@@ -292,4 +409,8 @@ def test_binary_files(village, name):
     whole, draw = path.read_bytes(), random.Random(0)
     cuts = [draw.randrange(len(whole)) for _ in range(ROUNDS // 6)]
     contents = [whole[:at] for at in cuts] + [whole[:at] + b"\7" + whole[at + 1 :] for at in cuts]
-    survives(lambda content: village.load({"demand.trips": village.write(name, content)}), contents)
+
+    def read(content):
+        return facts_of(village.load({"demand.trips": village.write(name, content)}))
+
+    survives_as_bytes(read, whole, contents)

@@ -148,6 +148,7 @@ class Campaign:
         """
         accepted = checks.as_checks(checks.CHECKS if force else accept)
         instance, seen = self.instance, as_counts(counts, self.instance)
+        seen.require_one_way()
         charged = None if tolls is None else as_charged(tolls, instance)
         stated = tolls_in(counts, instance)
         key = store.digest(seen.total, counts_by_class(seen, self.instance))
@@ -260,7 +261,9 @@ class Campaign:
         if not path.exists():
             self._write_tolls(asked)
             return None
-        found = tolls_in(path, self.instance)
+        found = None
+        with suppress(InputError):  # A person may have left it in any state.
+            found = tolls_in(path, self.instance)
         if found is not None and store.digest(found) == manifest.replaced != store.digest(asked):
             self._write_tolls(asked)
             return INTERRUPTED

@@ -17,7 +17,7 @@ class StoredScheme:
     """The arrays of ``Charges``, with the basis as its entries' rows, columns and values."""
 
     arrays: Mapping[str, Any]
-    is_fixed = among_optimal = False
+    is_fixed = among_optimal = settles_today = False
 
     @classmethod
     def of(cls, charges: Charges) -> Self:

@@ -32,7 +32,10 @@ def check(
         show(f"Not {names}: {reason}", style="dim")
     if found.methods:
         show()
-    show_findings(found.notes, found.warnings, found.problems)
+    for name, titles in found.unused.items():
+        show(f"Not used in {name}: {', '.join(titles)}.")
+    # The last note only sums those up.
+    show_findings(found.notes[:-1] if found.unused else found.notes, found.warnings, found.problems)
     tally = (
         f"{_count(len(found.problems), 'problem')} and {_count(len(found.warnings), 'warning')}."
     )

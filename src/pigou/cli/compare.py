@@ -147,9 +147,10 @@ def _show_schemes(result: "SchemeComparison") -> None:
         ),
     )
     show()
+    from pigou.solvers.solution.schemes import per_unit
+
     for row in summary["schemes"]:
-        levels = [
-            f"{name} at {money(level, instance)}" for name, level in row.get("charges", {}).items()
-        ]
+        per = {name: per_unit(unit) for name, unit in row.get("charges_per", {}).items()}
+        levels = [f"{name} at {money(row['charges'][name], instance)}{per[name]}" for name in per]
         listed = f"{', '.join(levels)}. " if 0 < len(levels) <= 6 else ""
         show(f"{row['scheme']}: {listed}{row['verdict']}")

@@ -1,6 +1,7 @@
 """The terminal: results go to standard output, and progress and warnings to standard error.
 
-Library code reports progress by logging at INFO under ``pigou``, and doubts as ``PigouWarning``.
+Library code reports progress by logging at INFO under ``pigou``, notes just above that level, and
+doubts as ``PigouWarning``.
 """
 
 import codecs
@@ -87,6 +88,7 @@ class _Progress(logging.Handler):
         super().__init__(logging.INFO)
         self.status: Status | None = None
         self.last_line = time.monotonic()
+        self.notes: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         from rich.text import Text
@@ -94,6 +96,10 @@ class _Progress(logging.Handler):
         _say_warnings()
         if record.levelno >= logging.WARNING:
             say(f"Warning: {record.getMessage()}", style="yellow")
+        elif record.levelno > logging.INFO:
+            if record.getMessage() not in self.notes:
+                self.notes.add(record.getMessage())
+                say(f"Note: {record.getMessage()}", style="dim")
         elif _err.is_terminal:
             spinner = "dots" if _err.encoding.startswith("utf") else "line"
             self.status = self.status or _err.status("", spinner=spinner)
@@ -127,6 +133,7 @@ def reporting() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     logger.addHandler(_progress)
+    _progress.notes.clear()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", PigouWarning)

@@ -111,7 +111,10 @@ def show_levels(solution: "Solution") -> None:
     """The levels of a scheme's charges, if they are few."""
     if (charges := solution.charges) and len(charges.names) <= 12:
         show()
-        rows = zip(charges.names, charges.levels, charges.states(), strict=True)
+        from pigou.solvers.solution.schemes import per_unit, units
+
+        names = (name + per_unit(unit) for name, unit in units(solution).items())
+        rows = zip(names, charges.levels, charges.states(), strict=True)
         show_table(
             ["Charge", "", solution.instance.in_money("Level")],
             ([n, s.replace("free", "chosen"), figure(p)] for n, p, s in rows),

@@ -24,7 +24,6 @@ def fetch(
 ) -> None:
     """Download a network of the public Transportation Networks collection."""
     from pigou.instances import collection
-    from pigou.instances.readers.published import asymmetric
 
     about = {"commit": collection.COMMIT, "terms": collection.TERMS}
     if name is None:
@@ -38,13 +37,13 @@ def fetch(
     name = collection.network_named(name)
     folder = out or Path(name)
     files = collection.fetch(name, folder, collection.ADDRESS if mirror is None else mirror)
-    known = next(filter(None, map(asymmetric, files)), None)
+    known = next(filter(None, map(collection.published, files)), None)
     if as_json:
         saved = {"folder": str(folder), "files": list(map(str, files))}
-        print(json.dumps({**saved, "network": known.keys if known else {}, **about}, indent=2))
+        print(json.dumps({**saved, "network": known.network if known else {}, **about}, indent=2))
         return
     show(f"{folder} has the {len(files)} files of {name}, and their checksums agree.")
     if known:
-        show(f"It has give-way junctions, so this folder is read with {known.spelled}.")
+        show(f"As its notes say, this folder is read with {known.spelled}.")
     show(collection.TERMS, style="yellow")
     show(f"Next: pigou init {folder}")

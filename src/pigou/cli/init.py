@@ -37,10 +37,10 @@ def init(
     write_atomic(target, draft_instance(folder, target, parse_overrides(settings or []), reading))
     problems = list(dict.fromkeys(map(str, reading.problems)))
     if as_json:
-        found = {"problems": problems, "warnings": reading.warnings, "notes": reading.notes}
+        found = {"problems": problems, "warnings": reading.warnings, "notes": reading.all_notes()}
         print(json.dumps({"ok": not problems, "file": str(target), **found}, indent=2))
     else:
-        show_findings(reading.notes, reading.warnings, problems)
+        show_findings(reading.all_notes(), reading.warnings, problems)
         advice = "Mend the problems above" if problems else "Check its units and values of time"
         path = f'"{target}"' if " " in str(target) else target
         show(f"Wrote {target}. {advice}, then:", style="bold")

@@ -12,6 +12,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from pigou.formulation.errors import PigouWarning
+from pigou.solvers.solution.schemes import per_unit
 
 MAX_ROWS = 1_048_575
 """Excel's limit, less the row of titles."""
@@ -42,7 +43,8 @@ def as_workbook(summary: Mapping[str, Any], tables: Mapping[str, Any]) -> bytes:
 def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """The instance's name and currency, and the summary's numbers and sentences."""
     named = {key: summary["instance"].get(key) for key in ("name", "currency")}
-    charges = {f"charge {name}": level for name, level in (summary.get("charges") or {}).items()}
+    per = {name: per_unit(unit) for name, unit in summary.get("charges_per", {}).items()}
+    charges = {f"charge {n}{per.get(n, '')}": p for n, p in (summary.get("charges") or {}).items()}
     for key, value in {**named, **summary, **charges}.items():
         for own in value if isinstance(value, list) else [value]:
             if isinstance(own, str | int | float) and key != "format":

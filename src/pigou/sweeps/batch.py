@@ -46,11 +46,20 @@ class Batch:
 
     def as_stored(self) -> list["Batch"]:
         """The forms whose hashes its cases may be stored under. The paper's routes were once the
-        default, and an instance that did not state them had none."""
-        instance = self.instance
+        default, and an instance that did not state them had none. Nor did a network know its unit
+        of length, or a scheme say that it drops today's tolls."""
+        instance, scheme = self.instance, self.options.get("scheme")
+        forms = [self]
+        if instance.network.length_unit:
+            instance = replace(instance, network=replace(instance.network, length_unit=None))
+            forms.append(replace(self, instance=instance))
+        if scheme and scheme.tolls is not None and not scheme.has_fixed_tolls:
+            options = {**self.options, "scheme": replace(scheme, tolls=None)}
+            forms.append(replace(forms[-1], options=options))
         implied = paper_routes(instance.choice.stochastic, instance.as_today is not instance)
-        unstated = replace(self, instance=replace(instance, routes=None))
-        return [self, unstated] if instance.routes == implied else [self]
+        if instance.routes == implied:
+            forms.append(replace(forms[-1], instance=replace(instance, routes=None)))
+        return forms
 
     def records(self) -> list[Record] | Record:
         """A record for each seed, or the one failure that stands for them all."""

@@ -18,7 +18,7 @@ def test_only_network_and_classes_are_needed(village):
     text = '[network]\nlinks = "links.csv"\n[[classes]]\nname = "all"\nvalue_of_time = 0.2\n'
     instance = village.load(text=text)
     assert not instance.has_demand
-    assert (instance.choice, instance.demand) == (Logit(1.0), Exponential(0.03))
+    assert (instance.choice, instance.demand) == (Logit("2/minute"), Exponential("0.005/minute"))
     assert any("minutes. That is assumed" in note for note in instance.source.notes)
 
 
@@ -45,7 +45,7 @@ def test_the_source_rebuilds_the_instance_from_anywhere(village):
         (["demand.curve=fixed"], "demand", Fixed()),
         (["demand.curve=logit", "demand.outside_cost=4"], "demand", LogitShare(0.05, 4)),
         (["routes.kind=shortest", "routes.k=2"], "route_rule", Shortest(2)),
-        (["routes.rebuild=true", "routes.k=2"], "route_rule", Efficient(rebuild=True)),
+        (["routes.kind=efficient", "routes.k=2"], "route_rule", Efficient()),
         (["demand.pivot=true"], "pivot", True),
     ],
 )
@@ -89,7 +89,7 @@ def test_class_keys(village, monkeypatch, tmp_path_factory):
         ("0.3", "0.3\nsigma = 1\npoints = 99", "line 21: class 'high': points must be"),
         ("1.5", "1.5\nTheta = 2", "line 11: this is set twice"),
         ("1.5", "true", "line 10: choice.theta: expected a number"),
-        ("1.5", "1,500", "line 10: choice.theta: '1,500' may be 1500 or 1.5"),
+        ("1.5", '"1,500"', "line 10: choice.theta: '1,500' may be 1500 or 1.5"),
         ("1.5", "", "line 10: Invalid value"),
         ("1.5", "1.5\ntheta = 2", "line 11: this is set twice"),
         ('"minute"', '"day"', "line 3: network.time_unit: 'day' is no unit of time"),
@@ -100,7 +100,7 @@ def test_class_keys(village, monkeypatch, tmp_path_factory):
         ("0.3", "0.4", "line 19: the shares .* add up to 1.1, not 1"),
         ('"high"', '"low"', "line 18: the class name 'low' is used more than once"),
         ("0.3", "0.3\npoints = 3", "line 20: class 'high': points needs sigma"),
-        ("[network]", "version = 2\n[network]", "line 1: this is version 2 .* Upgrade pigou"),
+        ("[network]", "version = 3\n[network]", "line 1: this is version 3 .* Upgrade pigou"),
         ("[choice]", '[routes]\nkind = "file"\n[choice]', 'line 10: "file" needs routes.file'),
     ],
 )

@@ -63,7 +63,14 @@ def test_a_file_from_a_windows_editor_reads_the_same(write, encoding):
     ("text", "cause"),
     [
         ('name = "x"', "at least one charge"),
-        ("version = 2", "line 1.*version 2.*Upgrade"),
+        ("version = 3", "line 1.*version 3.*Upgrade"),
+        ("charges = [1, 2]", "line 1: charges should be a valid table, not 1"),
+        ("a" + ".a" * 20_000 + " = 1", "is not valid TOML"),
+        ("charges" + ".a" * 900 + " = 1", "charges is nested more than 8 deep"),
+        ("[[charges]]\nlinks = [1]\nlevel = 1e308", r"line 3: level is 1e\+308, past the limit"),
+        ("[[charges]]\nlinks = [1]\nlower = 1e308", "line 3.*lower is past the limit"),
+        ('[[charges]]\nlinks = [1]\nper = "mile"', "line 3.*Set network.length_unit"),
+        ('tolls = "keep"\n[[charges]]\nlinks = [1]', 'line 1.*"today" or "none"'),
         ('[network]\nlinks = "x"', "is an instance file"),
         ('objective = "wellfare"\n[[charges]]\nlinks = [1]', "line 1.*welfare"),
         ("[[charges]]\nupper = 1", "say where it is levied"),
@@ -78,6 +85,7 @@ def test_a_file_from_a_windows_editor_reads_the_same(write, encoding):
         ('[[charges]]\nname = "x"\nlinks = [1]\n[[charges]]\nname = "x"\nlinks = [2]', "line 5"),
         ('tolls = "today"', "line 1.*no tolls under"),
     ],
+    ids=lambda value: value[:40],
 )
 def test_a_fault_names_its_line_and_cause(write, text, cause):
     with pytest.raises(pigou.InputError, match=cause) as error:

@@ -71,5 +71,5 @@ def test_dbase(triangle):
     links = triangle.dbase(triangle.links("A,B,FREE_FLOW_TIME,CAPACITY"))
     trips = triangle.dbase("I,J,AUTO\n1,3,2000\n3,1,500")
     triangle.is_clean({"links.csv": None, "trips.csv": None, "hwy.dbf": links, "od.dbf": trips})
-    with pytest.raises(InputError, match=r"hwy.dbf is a dBase file that is cut short"):
+    with pytest.raises(InputError, match=r"hwy.dbf is cut short"):
         triangle.load({"links.csv": None, "hwy.dbf": links[:-20]})

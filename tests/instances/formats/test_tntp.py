@@ -83,17 +83,31 @@ def test_errors_name_the_line(village, read, text, message):
 @pytest.mark.parametrize(
     ("read", "text", "message"),
     [
-        (read_network, HEAD.replace("LINKS> 2", "LINKS> 3") + ROWS, "2 links, but its header"),
+        (read_network, HEAD.replace("LINKS> 2", "LINKS> 1") + ROWS, "2 links, but its header"),
         (read_network, "<DISTANCE FACTOR> 0.04\n" + HEAD + ROWS, "FACTOR> 0.04 is ignored"),
-        (read_network, HEAD + ROWS.replace("3\t0\t0", "3\t0\t25"), "tolls on 1 links"),
-        (read_trips, TRIPS.replace("18.5", "40") + BLOCKS, "18.5 trips, but its header says 40"),
-        (read_trips, TRIPS + BLOCKS + "2 : 0;", "the pair 3→2 comes again"),
+        (read_network, HEAD + ROWS.replace("3\t0\t0", "3\t0\t25"), "a network does not keep"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
 def test_doubts(village, read, text, message):
     with pytest.warns(PigouWarning, match=message):
         read(village.write("odd.tntp", text))
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message", "key"),
+    [
+        (read_network, HEAD.replace("LINKS> 2", "LINKS> 3") + ROWS, "2 links, but", "cut-file"),
+        (read_trips, TRIPS.replace("18.5", "40") + BLOCKS, "18.5 trips, but", "cut-file"),
+        (read_trips, TRIPS + BLOCKS + "2 : 0;", "the pair 3→2 is repeated", "added-rows"),
+    ],
+    ids=["links", "trips", "pair"],
+)
+def test_what_is_probably_wrong_is_refused_unless_allowed(village, read, text, message, key):
+    with pytest.raises(InputError, match=f'{message}.*allow = "{key}"'):
+        read(path := village.write("odd.tntp", text))
+    with pytest.warns(PigouWarning, match=message):
+        read(path, allow=key)
 
 
 def test_a_billion_zones_are_refused_before_any_row_is_read(village):
@@ -113,7 +127,7 @@ def test_a_billion_zones_are_refused_before_any_row_is_read(village):
         ("Berlin-Center", 28_376, 168_222.302, True, "minutes at free flow, which is implausible"),
         ("Braess-Example", 5, 6, False, None),
         ("Chicago-Sketch", 2_950, 1_260_907.44, True, None),
-        ("Eastern-Massachusetts", 258, 65_576.375, False, 'time_unit = "hour"'),
+        ("Eastern-Massachusetts", 258, 65_576.375, False, None),
         ("GoldCoast", 11_140, 0, False, "no table of trips"),
         ("SiouxFalls", 76, 360_600, True, None),
         ("Winnipeg", 2_836, 64_784, False, None),

@@ -32,11 +32,31 @@ def test_columns_for_each_direction(triangle, header, absent):
         ("oneway", "yes", "-1", "no"),
         ("oneway", "FT", "TF", ""),
         ("oneway", "F", "T", "B"),
+        ("DIR_TRAVEL", "F", "T", "B"),
     ],
 )
 def test_words_for_the_way(triangle, title, forward, back, both):
     rows = f"1,2,4,1000,{forward}\n3,2,6,800,{back}\n1,3,11,1500,{both}\n"
     triangle.is_clean({"links.csv": f"from,to,time,capacity,{title}\n{rows}"})
+
+
+@pytest.mark.parametrize("absent", ["-1", ""])
+def test_a_column_for_the_way_back_alone(triangle, absent):
+    """As pgRouting has it."""
+    rows = f"1,2,4,-1,1000\n3,2,{absent},6,800\n1,3,11,11,1500\n"
+    files = {"links.csv": f"source,target,cost,reverse_cost,capacity\n{rows}"}
+    triangle.is_clean(files, overrides={"network.columns.free_flow_time": "cost"})
+    rows = "1,2,4,1000,0\n3,2,6,0,800\n1,3,11,1500,1500\n"
+    triangle.is_clean({"links.csv": f"from,to,time,capacity,capacity_ba\n{rows}"})
+
+
+def test_each_direction_listed_twice_is_refused(triangle):
+    rows = "1,2,4,9,yes\n2,3,6,9,yes\n2,4,6,9,yes\n1,3,11,9,yes\n3,1,11,9,yes\n"
+    files = {"links.csv": f"from,to,time,capacity,two_way\n{rows}"}
+    with pytest.raises(InputError, match=r'line 5.*there twice.*allow = "directions"'):
+        triangle.load(files)
+    with pytest.warns(PigouWarning, match="there twice"):
+        assert triangle.load(files, overrides={"allow": "directions"}).network.size == 10
 
 
 def test_a_way_without_capacity_is_closed(triangle):
@@ -54,7 +74,7 @@ def test_a_value_for_ab_is_never_taken_for_the_way_back(triangle):
 
 def test_a_direction_that_means_something_else(triangle):
     triangle.is_clean({"links.csv": triangle.links("a,b,time,cap,dir", "{a},{b},{t},{c},NB")})
-    with pytest.warns(PigouWarning, match="If 2 means both ways, write it as 0"):
+    with pytest.raises(InputError, match="If 2 means both ways, write it as 0"):
         triangle.load({"links.csv": "a,b,time,cap,dir\n1,2,4,9,1\n2,3,6,9,1\n1,3,11,9,2\n"})
 
 

@@ -55,6 +55,7 @@ def test_data_frames_serve_as_files():
     ("text", "message"),
     [
         ("link,count\n1,-4\n", "line 2: count is negative"),
+        ("link,count\n1,1e308\n", "line 2: count is infinite, or past the limit"),
         ("link,count\n1,\n", "has no counts"),
         ("link,flow,count\n1,4,5\n", "the columns 'flow' and 'count' differ"),
         ("link,flow,flow_low\n1,4,3\n", "no column flow_high"),
@@ -107,7 +108,7 @@ def test_text_stays_text_and_floats_keep_every_bit(tmp_path):
 
 
 def test_long_columns_keep_every_bit_too(tmp_path):
-    values = np.random.default_rng(1).integers(0, 0x7FF << 52, 3000).view(float)
+    values = np.random.default_rng(1).integers(0, 0x430 << 52, 3000).view(float)
     write_table({"link": np.arange(1, 3001), "toll": values}, tmp_path / "tolls.csv")
     network = Network(np.arange(3000), np.arange(1, 3001), BPR(1, 1))
     assert_array_equal(read_tolls(tmp_path / "tolls.csv", network), values)

@@ -47,8 +47,9 @@ def test_a_transposed_table_is_noticed_where_it_can_be(village):
     assert "demand.transpose" in village.load(links=links, trips=trips).source.warnings[0]
     instance = village.load({"demand.transpose": True})
     assert (village.cells(instance.trips), instance.source.warnings) == ({(1, 2): 5}, ())
-    with pytest.warns(PigouWarning, match="rows are read as origins"):
+    with pytest.raises(InputError, match=r"'to/from'.*demand.transpose"):
         village.load(trips="to/from,1,2\n1,0,1\n2,0,0\n")
+    assert village.cells(village.load({"demand.transpose": False}).trips) == {(1, 2): 1}
 
 
 def test_trips_that_name_no_node_are_refused(village):

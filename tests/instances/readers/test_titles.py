@@ -18,7 +18,7 @@ from pigou import InputError
         '"A,N,10,0","B,N,10,0","TIME,N,10,2","CAPACITY,N,10,0"',
         "ANODE,BNODE,FF_TT,HRCAP",
         "INODE,JNODE,@fftime,@capacity",
-        "i,j,t0,c",
+        "i,j,t0,cap",
         "O,D,fft,cap",
         "origin_id,destination_id,t_a0,c_a",
         "start_node_id,end_node_id,fftt,practical capacity",
@@ -69,6 +69,21 @@ def test_a_missing_capacity_names_the_key_that_mends_it(triangle, cell):
     with pytest.raises(InputError, match=r"links.csv, line 4.*network.defaults.capacity"):
         triangle.load(files)
     triangle.is_clean(files, overrides={"network.defaults.capacity": 1500})
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("i,j,cost,cap", "{a},{b},{t},{c}"),
+        ("i,j,weight,c", "{a},{b},{t},{c}"),
+        ("i,j,FREE_FLOW_,cap,length", "{a},{b},{t},{c},{m}"),
+    ],
+)
+def test_a_loose_title_is_a_time_only_in_version_1(triangle, header, row):
+    files = {"links.csv": triangle.links(header, row)}
+    with pytest.raises(InputError, match=r"network.columns.free_flow_time"):
+        triangle.load(files)
+    triangle.is_clean(files, overrides={"version": 1})
 
 
 def test_an_unknown_title_names_the_key_and_the_titles_as_saved(triangle):

@@ -1,50 +1,55 @@
-"""A column that would change the answer is used, refused or warned of."""
+"""A column is read, refused, or named as not used."""
 
 import pytest
+from helpers import pigou_command
 
 import pigou
+from pigou.checking import check_instance
 
-pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
 LINKS = "from,to,time,capacity"
 
 
-@pytest.mark.parametrize(
-    ("title", "matters", "harmless"),
-    [
-        ("Closed", "0 0 0 1", "0 0 0 0"),
-        ("STATUS", "open open open planned", "open Open open open"),
-        ("is_active", "1 1 0 1", "1 1 1 1"),
-        ("No trucks", "no yes no no", "no no no no"),
-        ("PRELOAD", "0 120 0 0", "0 0 0 0"),
-        ("reverse_cost", "-1 -1 11 -1", "-1 -1 -1 -1"),
-        ("DIR_TRAVEL", "F F B F", "N S E W"),
-        ("priority", "1 0 1 1", "1 2 3 1"),
-        ("TOLL_AM", "0 1.5 0 0", "0 0 0 0"),
-    ],
-)
-def test_a_column_of_links_is_warned_of_where_it_matters(triangle, title, matters, harmless):
-    for cells, count in ((matters, 1), (harmless, 0)):
-        rows = zip(triangle.links(LINKS).splitlines(), [title, *cells.split()], strict=True)
-        instance = triangle.load({"links.csv": "\n".join(map(",".join, rows))})
-        assert len(instance.source.warnings) == count
+def test_one_note_names_every_unused_column_and_table(triangle):
+    files = {
+        "links.csv": triangle.links(
+            f"{LINKS},STATUS,AB_Flow,BA_Flow,blank", "{a},{b},{t},{c},x,1,2,"
+        ),
+        "trips.csv": "o,d,trips,remark\n1,3,2000,busy\n3,1,500,\n",
+        "signals.csv": "junction,cycle\n2,90\n",
+    }
+    unused = {
+        "the folder": ["signals.csv"],
+        "links.csv": ["STATUS", "AB_Flow", "BA_Flow"],
+        "trips.csv": ["remark"],
+    }
+    assert check_instance(triangle.write(files)).unused == unused
+    assert [note for note in triangle.load(files).source.notes if "Not used" in note] == [
+        "Not used: in the folder, signals.csv; in links.csv, STATUS, AB_Flow, BA_Flow; "
+        "in trips.csv, remark."
+    ]
 
 
-def test_a_column_that_a_key_names_is_not_warned_of(triangle):
+def test_a_column_that_any_class_reads_is_used(triangle):
+    assert check_instance(triangle.write(base="truck-in-hot-lane") / "hot.toml").unused == {}
+
+
+def test_other_tables_in_one_file_are_named(triangle):
+    turns = triangle.text("visum", "links.att") + "\n$TURN:FROMNODENO;VIANODENO;TONODENO\n1;2;3\n"
+    assert (
+        "$TURN" in check_instance(triangle.write({"links.att": turns}, "visum")).unused["links.att"]
+    )
+
+
+def test_the_command_names_the_unused_columns_of_tolls(triangle, tmp_path):
+    (tmp_path / "tolls.csv").write_text("link,toll,operator\n1,2,city\n")
+    done = pigou_command("solve", triangle.write(), "--tolls", "tolls.csv", cwd=tmp_path)
+    assert "Note: Not used: in tolls.csv, operator." in done.stderr
+
+
+def test_a_column_that_a_key_names_is_used(triangle):
     links = f"{LINKS},priority\n1,2,4,1000,1\n2,3,6,800,0\n1,3,11,1500,1\n3,1,11,1500,1\n"
     instance = triangle.load({"links.csv": links}, overrides={"network.priority": "priority"})
-    assert not instance.source.warnings
-
-
-@pytest.mark.parametrize(
-    ("trips", "warned"),
-    [
-        ("o,d,Mode,trips\n1,3,car,2000\n1,2,walk,90\n", "'Mode' is not used"),
-        ("o,d,period,trips\n1,3,AM,2000\n3,1,PM,500\n", "'period' is not used"),
-        ("o,d,Trips (000s)\n1,3,2\n3,1,0.5\n", "single trips"),
-    ],
-)
-def test_trips_of_several_kinds_or_in_thousands(triangle, trips, warned):
-    assert warned in " ".join(triangle.load({"trips.csv": trips}).source.warnings)
+    assert "Not used" not in "".join(instance.source.notes)
 
 
 @pytest.mark.parametrize(
@@ -81,12 +86,10 @@ def tolls_of(village, text):
     [
         *(f"link,toll,{title}\n1,1,3" for title in ("Truck", "truck_rate", "HGV charge ($)")),
         "link,toll,hov_discount\n1,1,0.5",
-        "link,toll,mode\n1,1,truck",
-        "link,toll,unit\n1,1,per km",
     ],
 )
 def test_a_column_that_may_say_who_pays_what_is_refused(village, text):
-    with pytest.raises(pigou.InputError, match=r"tolls\.csv: the column .* may say"):
+    with pytest.raises(pigou.InputError, match=r"tolls\.csv: the column .* would change"):
         tolls_of(village, text)
 
 
@@ -96,6 +99,9 @@ def test_columns_of_tolls_that_are_used_or_harmless(village):
     assert tolls_of(village, "link,toll,mode,truck count\n1,3,gantry,90")[0] == 3
     with pytest.raises(pigou.InputError, match="is a rate"):
         tolls_of(village, "link,toll_per_km\n1,0.1")
+    with pytest.raises(pigou.InputError, match="is a rate"):
+        tolls_of(village, "unit,link,toll\nper km,1,1")
+    assert tolls_of(village, "link,toll,mode\n1,3,truck")[:, 0].tolist() == [0, 3]
 
 
 def test_a_list_that_marks_its_own_rows(village):

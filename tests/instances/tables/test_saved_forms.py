@@ -8,7 +8,7 @@ import pytest
 from numpy import inf, nan
 from numpy.testing import assert_array_equal
 
-from pigou.formulation.errors import InputError
+from pigou.formulation.errors import InputError, PigouWarning
 from pigou.instances import read_counts, read_network, read_tollable, read_tolls, read_trips
 
 
@@ -105,7 +105,7 @@ def test_link_tables(saved, village):
 
 
 @pytest.mark.parametrize(
-    "form", ["bom", "crlf", "cr", "utf-16 with no mark", "code page", "capitals", "title"]
+    "form", ["bom", "crlf", "cr", "utf-16 with no mark", "utf-16 with tabs", "capitals"]
 )
 def test_instance_file(village, form):
     village.write("LINKS.CSV", village.links)
@@ -115,17 +115,36 @@ def test_instance_file(village, form):
     assert instance.value_of_time.tolist() == [0.15, 0.25]
 
 
-def test_typed_instance_file(village):
+def test_an_instance_file_in_any_case_and_with_numbers_as_text(village):
     (village.folder / "data").mkdir()
     village.write("data/trips.csv", village.trips)
-    instance = village.load(
-        text="My study\n[ Network ]\nLinks = links.csv\nTime Unit = “Hours”\n"
-        '[Demand]\ntrips = "data\\trips.csv"\npivot = True\n[choice]\nmodel = Path Size\n'
-        "theta = 0,5;  # keen\n[classes]\nname = all\nshare = 100%\nvalue-of-time = $12 per hour\n"
+    text = (
+        'name = "Péage"\n[ Network ]\nLinks = "links.csv"\nTime_Unit = "Hours"\n[Demand]\n'
+        "trips = 'data\\trips.csv'\n[choice]\nmodel = 'Path Size'\ntheta = '0,5'\n"
+        "[classes]\nname = 'all'\nshare = '100%'\nvalue-of-time = '$12 per hour'\n"
     )
-    assert (instance.choice.name, instance.choice.theta, instance.pivot) == ("path-size", 0.5, True)
+    with pytest.warns(PigouWarning, match="implausible"):
+        instance = village.load(text=text.encode("cp1252"))
+    assert (instance.name, instance.choice.name, instance.choice.theta) == (
+        "Péage",
+        "path-size",
+        0.5,
+    )
     assert instance.network.free_flow_time[0] == 150
     assert instance.value_of_time.tolist() == [0.2]
+
+
+@pytest.mark.parametrize("line", ["My study", "name = town", "name = “town”", 'name = "a\\links"'])
+def test_what_is_not_toml_is_refused_with_its_line(village, line):
+    with pytest.raises(InputError, match=r"village.toml, line 2: .*\nIn TOML, text has straight"):
+        village.load(text=f"\n{line}\n{village.text}")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_names_keep_their_letters(village, encoding):
+    text = "from,to,time,capacity\n" + "1,2,3,4\n" * 30_000 + "Straße,Köln – Süd,5,6\n"
+    network = read_network(village.write("names.csv", text.encode(encoding)))
+    assert network.nodes.tolist() == ["1", "2", "Köln – Süd", "Straße"]
 
 
 @pytest.mark.parametrize(
@@ -141,7 +160,7 @@ def test_typed_instance_file(village):
         ("link,toll\n1,1_0\n", "not a number"),
         ('link,toll,note\n1,2,"open\n2,3,x\n', "line 2: a quotation mark is left open"),
         ("link,toll,Toll\n1,2,3\n", "the columns 'toll' and 'Toll' differ"),
-        ("1,2\n2,3\n", "has no column 'toll'"),
+        ("1,2\n2,3\n", "has no column 'link'"),
         ("", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\1\2", "is not text"),
         (b"\xd0\xcf\x11\xe0", "Save it as .xlsx"),

@@ -126,7 +126,7 @@ def test_options_are_taken_as_people_write_them(backend, capfd):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the libraries that Linux has loaded")
 @pytest.mark.parametrize("first", ["cyipopt", "casadi"])
-def test_cyipopt_runs_the_users_library_or_says_that_it_does_not(first, need):
+def test_cyipopt_runs_the_users_library_or_refuses(first, need):
     need("cyipopt" in available_backends(), "cyipopt is absent")
     script = f"""if True:
         import pigou, pyomo.environ as pyo
@@ -138,8 +138,9 @@ def test_cyipopt_runs_the_users_library_or_says_that_it_does_not(first, need):
         pigou.Ipopt(model, {first!r}).solve()
         pigou.Ipopt(model, "cyipopt").solve()
         print(*(line for line in open("/proc/self/maps") if "/libipopt.so" in line))"""
-    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert ("/casadi/" in ran.stdout) == (first == "casadi")
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "/casadi/" not in ran.stdout
+    assert ("/libipopt.so" in ran.stdout) == (first == "cyipopt")
     assert ("comes with casadi" in ran.stderr) == (first == "casadi")
 
 
