@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ _NUMBER = {
 }
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """A column's name without its case, punctuation or unit: ``Free-flow time (min)``."""
     return re.sub(r"[\W_]", "", bare_title(name).casefold())
