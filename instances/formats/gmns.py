@@ -82,6 +82,8 @@ def definitions_beside(links: Table, source: Any, reading: Reading) -> Definitio
         except InputError as error:
             reading.warn(f"{name} is passed over: {error}")
             return []
+        if name == "config.csv":  # Its other columns only describe the files.
+            table.unused.clear()
         cells = ([""] * table.size if at is None else table.use(at) for at in found)
         return list(zip(*cells, strict=True))
 

@@ -39,6 +39,7 @@ class Table:
         unused: The titles of the file's columns that nothing has read, by their positions.
         made_of: The file's columns that a column was put together from.
         chosen: The columns by which the user chose its rows.
+        whole: The columns before any rows were selected, which all show the decimal mark.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Table:
     unused: dict[int, str] = field(default_factory=dict)
     made_of: Mapping[int, Sequence[int]] = field(default_factory=dict)
     chosen: Sequence[int] = ()
+    whole: Sequence[Sequence[str]] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "saved_titles", self.saved_titles or self.header)
@@ -169,7 +171,8 @@ class Table:
         """The table of the rows at these positions."""
         at = np.asarray(rows).tolist()
         columns = [[column[row] for row in at] for column in self.columns]
-        return replace(self, columns=columns, place=lambda row: self.place(at[row]))
+        whole = self.whole or self.columns
+        return replace(self, columns=columns, place=lambda row: self.place(at[row]), whole=whole)
 
     def above(self, other: "Table") -> Self:
         """The table with the rows of another view of the same file below its own."""
@@ -228,11 +231,11 @@ class Table:
 
     @cached_property
     def _has_commas(self) -> bool:
-        return any("," in "".join(column) for column in self.columns)
+        return any("," in "".join(column) for column in self.whole or self.columns)
 
     @cached_property
     def _marks(self) -> dict[str, str]:
-        return spelling.decimal_marks(chain.from_iterable(self.columns))
+        return spelling.decimal_marks(chain.from_iterable(self.whole or self.columns))
 
     def _may_group(self, cells: Sequence[str]) -> bool:
         """Whether a point in these cells may part thousands, as in 1.500 beside 2,5."""

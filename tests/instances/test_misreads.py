@@ -317,6 +317,8 @@ def test_counts_with_a_row_for_each_class(road):
     counts = road(pigou.read_counts, "link,class,count\n1,low,70\n1,High,30\n2,all,9")
     assert_array_equal(counts.total, [100, 9, nan, nan])
     assert counts.by_class[:, 0].tolist() == [70, 30]
+    # The row of one class shows the decimal mark for all.
+    assert road(pigou.read_counts, 'link,class,count\n1,low,"1,880"\n1,high,0.5').total[0] == 1880.5
 
 
 @pytest.mark.parametrize(
