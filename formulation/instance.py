@@ -10,15 +10,18 @@ import numpy as np
 
 from pigou.formulation.arrays import CLOSED, Floats, Ints, Mask, frozen
 from pigou.formulation.currency import titled
-from pigou.formulation.errors import InputError, some
+from pigou.formulation.errors import InputError, UnsupportedError, some
 from pigou.formulation.network.network import Network
+from pigou.formulation.network.periods import Period, in_periods
 from pigou.formulation.network.supply import InteractingSupply, Supply
 from pigou.formulation.network.today import TODAY, UNTOLLED, Baseline, Today
 from pigou.formulation.routes.rules import Generated, RouteRule, usual_routes
 from pigou.formulation.travellers.choice import ChoiceModel, Deterministic, Logit
 from pigou.formulation.travellers.classes import UserClass, runs
-from pigou.formulation.travellers.demand import DemandCurve, Exponential, Trips
-from pigou.formulation.travellers.rates import per_money
+from pigou.formulation.travellers.day import day_table, open_shifts
+from pigou.formulation.travellers.demand import DemandCurve, Exponential, Fixed, Trips
+from pigou.formulation.travellers.rates import Rate, per_money
+from pigou.formulation.travellers.shifts import USUAL_SHIFTS, Shifts
 from pigou.formulation.variant import added
 
 USUAL_CHOICE, CHOICE_FOR_NEW_ROADS = Logit(), Deterministic()
@@ -59,6 +62,11 @@ class Instance:
         today: Today's tolls and links, where they are not none and the same. It sets ``pivot``,
             and links that exist only today join ``network`` as closed ones.
         currency: A symbol for reports, such as ``"€"``.
+        periods: The parts of the day. ``network`` then has its links once for each, in this order,
+            and so has every array by link.
+        transit: Today's trips by other modes, whose cost does not change. The classes that share
+            ``trips`` share it too.
+        shift: How readily travellers change their period, mode and destination.
     """
 
     network: Network
@@ -72,11 +80,15 @@ class Instance:
     source: Source = field(default_factory=Source, repr=False)
     today: Today | None = added(None)
     currency: str | None = added(None)
+    periods: Sequence[Period] = added(())
+    transit: Trips | None = added(None)
+    shift: Shifts | None = added(None)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "classes", tuple(self.classes))
+        object.__setattr__(self, "periods", tuple(self.periods))
+        object.__setattr__(self, "network", self._whole_network())
         if self.today is not None:
-            object.__setattr__(self, "network", self.today.completed(self.network))
             object.__setattr__(self, "pivot", True)
         if self.choice is USUAL_CHOICE or self.choice is CHOICE_FOR_NEW_ROADS:
             object.__setattr__(self, "choice", usual_choice(self.classes, self.today))
@@ -87,7 +99,7 @@ class Instance:
         if repeated := [name for name, uses in names.items() if uses > 1]:
             raise InputError(f"these class names are used more than once: {some(repeated)}")
         shares = [c.share for c in self.classes if c.trips is None]
-        if self.trips is not None and shares and abs(sum(shares) - 1) > 1e-6:
+        if self._common_trips is not None and shares and abs(sum(shares) - 1) > 1e-6:
             raise InputError(
                 f"the shares of the classes that use the common trip table add up to "
                 f"{sum(shares):.7g}, not 1"
@@ -97,7 +109,20 @@ class Instance:
         for curve in self.curves:
             curve.check()
         # So that their faults are refused now:
-        _ = self.spreads, self.closed, self.today_tolls, self.as_today
+        _ = self.spreads, self.closed, self.today_tolls, self.as_today, self.shift_rates
+
+    def _whole_network(self) -> Network:
+        """With the links that exist only today, and a copy for each period."""
+        network = self.network
+        if self.today and self.today.network:
+            if any(own.delay for own in self.periods):
+                raise UnsupportedError(
+                    "today's links cannot be others where the periods have times or capacities of "
+                    "their own. Give the periods only their hours."
+                )
+            completed = self.today.completed(network.original)
+            network = network if completed is network.original else completed
+        return in_periods(network, self.periods)
 
     @cached_property
     def route_rule(self) -> RouteRule:
@@ -107,7 +132,7 @@ class Instance:
         tables = [table for table in dict.fromkeys(self.tables) if table]
         origins = np.concatenate([own.origin[own.volume > 0] for own in tables])
         destinations = np.concatenate([own.destination[own.volume > 0] for own in tables])
-        return usual_routes(self.network, origins, destinations)
+        return usual_routes(self.network.original, origins, destinations)
 
     @property
     def generates_routes(self) -> bool:
@@ -169,8 +194,8 @@ class Instance:
     def _on_other_roads(self) -> "Instance | None":
         if self.today is None or not self.today.has_other_roads:
             return None
-        roads, tolls = self.today.roads(self.network), Today(self.today_tolls)
-        bans = self.today.bans_on(self.network)
+        roads, tolls = self.today.roads(self.network.original), Today(self.today_tolls)
+        bans = self.today.bans_on(self.network.original)
         if unknown := bans.keys() - {name for c in self.classes for name in (c.name, c.group)}:
             raise InputError(f"today's bans: no class is {some(sorted(map(repr, unknown)))}")
         classes = [
@@ -208,7 +233,58 @@ class Instance:
     @cached_property
     def tables(self) -> tuple[Trips | None, ...]:
         """The trip table that each class takes its share of."""
-        return tuple(c.trips or self.trips for c in self.classes)
+        return self._of_classes("trips", self._common_trips)
+
+    @cached_property
+    def transit_tables(self) -> tuple[Trips | None, ...]:
+        """The same for today's trips by other modes."""
+        common = day_table(self.transit, self.periods, "transit", "transit")
+        if common and all(c.trips for c in self.classes):
+            raise InputError("every class has trips of its own, so give each its own transit too")
+        return self._of_classes("transit", common)
+
+    @cached_property
+    def _common_trips(self) -> Trips | None:
+        return day_table(self.trips, self.periods, "trips", "trips")
+
+    def _of_classes(self, key: str, common: Trips | None) -> tuple[Trips | None, ...]:
+        own = {getattr(c, key): f"the {key} of class {c.label!r}" for c in self.classes if c.trips}
+        whole = {table: day_table(table, self.periods, what) for table, what in own.items()}
+        return tuple(whole[getattr(c, key)] if c.trips else common for c in self.classes)
+
+    def with_tables(self, new: Mapping[Trips, Trips]) -> "Instance":
+        """The same with each of ``tables`` replaced by another, which holds for the whole day."""
+        tables = zip(self.classes, self.tables, self.transit_tables, strict=True)
+        classes = [
+            replace(c, trips=new[trips], transit=transit) if c.trips and trips else c
+            for c, trips, transit in tables
+        ]
+        return replace(
+            self,
+            classes=classes,
+            trips=self._common_trips and new.get(self._common_trips, self._common_trips),
+            transit=day_table(self.transit, self.periods, "transit", "transit"),
+            periods=[replace(own, trips=None, transit=None, scale=None) for own in self.periods],
+        )
+
+    @property
+    def shifts(self) -> dict[str, Rate]:
+        """``shift`` with its defaults. Those hold where there is something to shift to."""
+        return USUAL_SHIFTS | (self.shift or Shifts()).stated
+
+    @cached_property
+    def shift_rates(self) -> tuple[dict[str, float], ...]:
+        """For each class, λ per unit of money of the choices that are open to it."""
+        return open_shifts(
+            self.shift, self.classes, self.transit_tables, len(self.periods), self.pivot
+        )
+
+    @cached_property
+    def with_fixed_demand(self) -> "Instance":
+        """The same travellers, who now make the table's trips whatever they cost."""
+        classes = [replace(c, shift=None) if c.shift else c for c in self.classes]
+        stated: dict[str, Any] = {"choice": replace(self.choice), "routes": self.route_rule}
+        return replace(self, classes=classes, demand=Fixed(), shift=Shifts(0, 0, 0), **stated)
 
     @property
     def has_demand(self) -> bool:
@@ -348,5 +424,6 @@ def _of_class(part: Any, name: str, own: UserClass) -> Any:
     """A curve or choice model with its rate, if it has one, as it is for this class."""
     if not hasattr(part, name):
         return part
-    rate = getattr(own, name) or getattr(part, name)
-    return replace(part, **{name: per_money(rate, own.value_of_time)})
+    rate = getattr(part, name) if getattr(own, name) is None else getattr(own, name)
+    rate = per_money(rate, own.value_of_time)
+    return replace(part, **{name: rate}) if rate else Fixed()

@@ -88,7 +88,7 @@ def direct_search(problem, starts=8):
     """The greatest welfare that SciPy finds over the class flows, under logit or deterministic
     choice. Unlike ``brute_force`` it takes bans, external costs and elastic demand."""
     instance, random = problem.instance, np.random.default_rng(0)
-    table, allowed = problem.demand_scale, ~instance.closed
+    table, allowed = problem.demand.scale, ~instance.closed
     theta = np.array([getattr(own, "theta", np.inf) for own in instance.choices])
 
     def cost(shares):

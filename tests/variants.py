@@ -105,6 +105,16 @@ def _give_way(instance):
     return replace(instance, network=replace(network, delay=delay, interactions=junctions))
 
 
+def _two_periods(instance):
+    """With transit, and with nests in an order that differs between the classes."""
+    periods = [pigou.Period("peak", scale=1.2), pigou.Period("night", hours=2, scale=0.7)]
+    trips = instance.trips
+    transit = trips.scaled(np.resize([0.5, 0, 0.2], len(trips.volume)))
+    shift = pigou.Shifts(period=0.3, mode=0.1, destination=0.5)
+    instance = replace(instance, periods=periods, transit=transit, shift=shift, pivot=True)
+    return _first_class(shift=pigou.Shifts(mode="0.2/minute", destination=0.3))(instance)
+
+
 def _together(*changes):
     def change(instance):
         for step in changes:
@@ -150,6 +160,12 @@ STOCHASTIC = {
     "akcelik": _delay(pigou.Akcelik),
     "mixed delay": _delay(_mixed),
     "odd powers": _delay(_odd_powers),
+    "through traffic": _together(_first_class(beta=0), _set(pivot=True)),
+    "shifts": _two_periods,
+    "shifts and linear demand": _together(
+        _two_periods, _set(demand=pigou.Linear(0.1), routes=None)
+    ),
+    "shifts alone": _together(_own_trips, _two_periods, _set(demand=pigou.Fixed())),
     **INTERACTING,
     "much at once": _together(
         _own_trips,

@@ -5,16 +5,15 @@ table, and ``k`` for a route. Variables are in their natural units, and ``model.
 tells IPOPT how large each is.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
 
 from pigou.formulation.algebra import Value
-from pigou.formulation.models.indices import Cell, Layout
+from pigou.formulation.models.indices import Layout
 from pigou.formulation.models.registry import Model
 from pigou.formulation.task import Task
-from pigou.formulation.travellers.demand import DemandCurve
 
 
 def new_model(task: Task, name: str) -> Model:
@@ -85,62 +84,6 @@ def add_link_costs(
             model.link_cost[c.name, a] = model.cost[c.name, a] == cost
             sized(model, model.link_cost[c.name, a], layout.cost_unit)
             sized(model, model.cost[c.name, a], layout.cost_unit).value = pyo.value(cost)
-
-
-def add_trips(model: Model) -> None:
-    """``q[m, r, s]``, which is fixed unless demand is elastic."""
-    layout = model.layout
-    model.q = pyo.Var(model.cells, domain=pyo.NonNegativeReals)
-    for cell, demand in demands(model):
-        q = sized(model, model.q[cell], layout.trip_unit[layout.cells[cell]])
-        q.value = float(layout.trips[layout.cells[cell]])
-        if not demand.curve.elastic:
-            q.fix(demand.scale)
-        elif demand.curve.greatest_share < float("inf"):
-            q.setub(demand.scale * demand.curve.greatest_share)
-
-
-class CellDemand:
-    """The demand function D of one cell, in trips and money."""
-
-    def __init__(self, curve: DemandCurve, scale: float, pivot: float) -> None:
-        self.curve, self.scale, self.pivot = curve, scale, pivot
-
-    def __call__(self, cost: Value) -> Value:
-        """D(S)."""
-        return self.scale * self.curve.share(cost - self.pivot)
-
-    def surplus(self, cost: Value) -> Value:
-        """∫ D from S to ∞."""
-        return self.scale * self.curve.surplus(cost - self.pivot)
-
-    def inverse(self, trips: Value) -> Value:
-        """D⁻¹(q)."""
-        return self.pivot + self.curve.inverse(trips / self.scale)
-
-    def benefit(self, trips: Value) -> Value:
-        """∫ D⁻¹ from 0 to q."""
-        return self.pivot * trips + self.scale * self.curve.benefit(trips / self.scale)
-
-
-def demands(model: Model) -> Iterator[tuple[Cell, CellDemand]]:
-    """Each cell with its demand function."""
-    problem = model.layout.problem
-    for cell, (m, w) in model.layout.cells.items():
-        scale, pivot = float(problem.demand_scale[m, w]), float(problem.pivot_cost[m, w])
-        yield cell, CellDemand(problem.instance.curves[m], scale, pivot)
-
-
-def add_demand_terms(model: Model) -> None:
-    """``demand_term[m, r, s]`` = D⁻¹(q) D(S) − S D(S) + ∫₀^q D⁻¹ − q D⁻¹(q), from Rosa and Maher.
-
-    It is least at q = D(S), where it is the cell's surplus. With fixed demand it is −q S.
-    """
-    model.demand_term = pyo.Expression(model.cells)
-    for cell, demand in demands(model):
-        q, cost = model.q[cell], model.S[cell]
-        price = demand.inverse(q)
-        model.demand_term[cell] = (price - cost) * demand(cost) + demand.benefit(q) - q * price
 
 
 def add_mean_values(model: Model) -> None:

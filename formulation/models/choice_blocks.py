@@ -5,7 +5,6 @@ the routes, and the nests of the last level are the cells.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,9 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from pigou.formulation.algebra import Value
-from pigou.formulation.models.blocks import demands, sized
+from pigou.formulation.models.blocks import sized
+from pigou.formulation.models.demand_blocks import add_chosen_trips
+from pigou.formulation.models.nest_terms import excess, shares
 from pigou.formulation.models.registry import Model
 from pigou.formulation.travellers.nests import Nests
 
@@ -44,7 +45,7 @@ def add_expected_costs(model: Model) -> None:
             values, _ = level.choose(values)
             for n, cost in costs.items():
                 sized(model, cost, layout.cost_unit).value = float(values[n])
-                model.expected_cost[name, height, n] = _excess(level, n, below, cost) == 0
+                model.expected_cost[name, height, n] = excess(level, n, below, cost) == 0
                 sized(model, model.expected_cost[name, height, n], layout.cost_unit)
             below = costs
 
@@ -62,39 +63,20 @@ def _costs(model: Model, name: str) -> list[dict[int, Value]]:
     ]
 
 
-def _members(level: Nests, n: int, below: Mapping[int, Value]) -> list[Value]:
-    """The cost of each entry of a nest."""
-    return [below[level.member[i]] + float(level.offset[i]) for i in level.entries(n)]
-
-
-def _shares(level: Nests, n: int, below: Mapping[int, Value], cost: Value) -> list[Value]:
-    """The share of each entry of a nest, which add up to 1 where the nest has this cost."""
-    members = _members(level, n, below)
-    if level.scale is None or len(members) == 1:
-        return [1 / len(members)] * len(members)
-    return [pyo.exp(float(level.scale[n]) * (cost - member)) for member in members]
-
-
-def _excess(level: Nests, n: int, below: Mapping[int, Value], cost: Value) -> Value:
-    """The money by which this cost exceeds the nest's true one."""
-    if level.scale is None or len(level.entries(n)) == 1:
-        return cost - sum(_members(level, n, below)) / len(level.entries(n))
-    return pyo.log(sum(_shares(level, n, below, cost))) / float(level.scale[n])
-
-
 def add_chosen_flows(model: Model) -> None:
     """``f[m, k]`` = D(S) times the route's share, as expressions, and their link ``flow``."""
     layout = model.layout
     model.f = pyo.Expression(pyo.Any)
-    trips = {layout.cells[cell]: demand(model.S[cell]) for cell, demand in demands(model)}
+    add_chosen_trips(model)
+    trips = {at: model.chosen_trips[cell] for cell, at in layout.cells.items()}
     for name, m in layout.classes.items():
         costs, levels = _costs(model, name), layout.problem.levels[m]
         flows = {w: trips[m, w] for w in costs[-1]}
         for height, level in reversed(list(enumerate(levels))):
             parts = defaultdict(list)
             for n, flow in flows.items():
-                shares = _shares(level, n, costs[height], costs[height + 1][n])
-                for i, share in zip(level.entries(n), shares, strict=True):
+                split = shares(level, n, costs[height], costs[height + 1][n])
+                for i, share in zip(level.entries(n), split, strict=True):
                     parts[int(level.member[i])].append(flow * share)
             flows = {item: sum(own) for item, own in parts.items()}
         for k, flow in flows.items():
@@ -134,7 +116,7 @@ def _split_level(
     below = {n: model.nest_flow[name, height, n] if height else model.f[name, n] for n in trips}
     # An item that is in one nest alone is its own entry, and needs no second variable.
     alone = np.bincount(level.member) == 1
-    shares = layout.choices[m][1][height] if layout.problem.levels[m] else layout.route_shares[m]
+    start = layout.choices[m][1][height] if layout.problem.levels[m] else layout.route_shares[m]
     entering = defaultdict(list)
     for n, total in above.items():
         entries = [i for i in level.entries(n) if level.member[i] in below]
@@ -142,7 +124,7 @@ def _split_level(
         for i in entries:
             item, even = int(level.member[i]), 1 / len(entries)
             flow = below[item] if alone[item] else model.entry_flow[name, height, i]
-            share = 0.9 * shares[i] + 0.1 * even
+            share = 0.9 * start[i] + 0.1 * even
             sized(model, flow, trips[item]).value = float(share * total.value)
             flows.append(flow)
             terms.append(float(level.offset[i]) * flow)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pigou.formulation.models import blocks, choice_blocks
+from pigou.formulation.models import blocks, choice_blocks, demand_blocks
 from pigou.formulation.models.registry import (
     Model,
     register_formulation,
@@ -37,8 +37,8 @@ def eq11(task: Task) -> Model:
     blocks.add_link_times(model)
     blocks.add_link_costs(model, payment=layout.payment)
     choice_blocks.add_expected_costs(model)
-    blocks.add_trips(model)
-    blocks.add_demand_terms(model)
+    demand_blocks.add_trips(model)
+    demand_blocks.add_demand_terms(model)
 
     link_terms = sum(x * model.time[a] - layout.delay[a].integral(x) for a, x in model.x.items())
     cell_terms = sum(weight[m] * term for (m, _, _), term in model.demand_term.items())
@@ -56,10 +56,11 @@ def fisk(task: Task) -> Model:
     """
     model = blocks.new_model(task, "fisk")
     layout, weight = model.layout, _add_money_weights(model)
-    blocks.add_trips(model)
+    demand_blocks.add_trips(model)
     choice_blocks.add_route_flows(model)
     blocks.add_link_times(model)
     blocks.add_link_balance(model)
+    demand_blocks.add_benefit(model)
 
     instance = task.problem.instance
     constant_time = ~instance.network.congestible * instance.link_times(layout.flows)
@@ -70,9 +71,7 @@ def fisk(task: Task) -> Model:
         for (m, a), flow in model.flow.items()
     )
     dispersion = sum(weight[m] * term for m, term in model.dispersion.items())
-    benefit = sum(
-        weight[cell[0]] * demand.benefit(model.q[cell]) for cell, demand in blocks.demands(model)
-    )
+    benefit = sum(weight[m] * term for m, term in model.benefit.items())
     blocks.set_objective(model, delay + paid + dispersion - benefit)
     return model
 

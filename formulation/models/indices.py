@@ -22,8 +22,8 @@ Cell = tuple[str, Any, Any]
 class Layout:
     """Where a model's indices lie in the problem's arrays.
 
-    A model names classes and links as the user does. It leaves out cells without trips and links
-    that no route uses, unless routes are still to be generated.
+    A model names classes and links as the user does, and with periods as in ``37@peak``. It leaves
+    out cells without trips and links that no route uses, unless routes are still to be generated.
 
     Attributes:
         classes: Each class's row, by name.
@@ -43,10 +43,10 @@ class Layout:
         self.classes = {c.name: m for m, c in enumerate(self.instance.classes)}
         grows = self.instance.generates_routes
         used = np.arange(network.size) if grows else np.unique(self.routes.links)
-        self.links = dict(zip(network.link_ids[used].tolist(), used.tolist(), strict=True))
+        self.links = dict(zip(network.link_labels[used].tolist(), used.tolist(), strict=True))
         self.congestible = {a: at for a, at in self.links.items() if network.causes_delay[at]}
         self.delay = {a: network.delay.link(at) for a, at in self.links.items()}
-        ends = network.nodes[pairs.origin].tolist(), network.nodes[pairs.destination].tolist()
+        ends = [network.node_labels[own].tolist() for own in (pairs.origin, pairs.destination)]
         self.cells: dict[Cell, tuple[int, int]] = {
             (name, ends[0][w], ends[1][w]): (m, w)
             for name, m in self.classes.items()
@@ -80,7 +80,7 @@ class Layout:
         """A linear map of arrays by link, applied to terms by id. A link without one counts 0."""
         network = self.instance.network
         matrix = sparse.coo_array(linear(sparse.eye_array(network.size, format="csr")))
-        rows, columns = (network.link_ids[at].tolist() for at in matrix.coords)
+        rows, columns = (network.link_labels[at].tolist() for at in matrix.coords)
         sums: dict[Any, Value] = dict.fromkeys(self.links, 0.0)
         for a, b, weight in zip(rows, columns, matrix.data.tolist(), strict=True):
             if a in sums and b in terms:
@@ -102,7 +102,7 @@ class Layout:
     @cached_property
     def route_links(self) -> list[list[Any]]:
         """The link ids of each route."""
-        ids = self.instance.network.link_ids[self.routes.links]
+        ids = self.instance.network.link_labels[self.routes.links]
         return [links.tolist() for links in np.split(ids, self.routes.start[1:-1])]
 
     @cached_property
@@ -157,9 +157,10 @@ class Layout:
     @cached_property
     def trips(self) -> Floats:
         """q at the start, kept inside its bounds."""
-        greatest = np.array([[min(curve.greatest_share, 1e6)] for curve in self.instance.curves])
-        most = 0.999 * greatest * self.problem.demand_scale
-        return self.problem.demand(self.expected_costs).clip(1e-3 * self.trip_unit, most)
+        demand = self.problem.demand
+        greatest = np.array([[min(curve.greatest_share, 1e6)] for curve in demand.curves])
+        most = 0.999 * greatest * demand.scale
+        return demand.trips(self.expected_costs).clip(1e-3 * self.trip_unit, most)
 
     @cached_property
     def trip_unit(self) -> Floats:
@@ -168,7 +169,7 @@ class Layout:
         Cost can deter all but a tiny share of the trip table, so the size is the demand at the
         start. Under deterministic choice the start is too rough for that.
         """
-        table, trips = self.problem.demand_scale, self.problem.demand(self.expected_costs)
+        table, trips = self.problem.demand.scale, self.problem.demand.trips(self.expected_costs)
         if not self.instance.choice.stochastic or not trips.any():
             return table
         return np.maximum(trips, 0.01 * table * trips.sum() / table.sum())

@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from pigou.formulation.models import blocks, choice_blocks
+from pigou.formulation.models import blocks, choice_blocks, demand_blocks
 from pigou.formulation.models.registry import (
     Model,
     own_values_of_time,
@@ -49,20 +49,20 @@ def welfare(task: Task) -> Model:
     with y = Σ v flow. The other costs are the running and the external ones.
     """
     model = blocks.new_model(task, "welfare")
-    blocks.add_trips(model)
+    demand_blocks.add_trips(model)
     choice_blocks.add_route_flows(model)
     blocks.add_link_times(model)
     blocks.add_link_balance(model)
+    demand_blocks.add_benefit(model)
 
     layout, instance = model.layout, task.problem.instance
-    benefit = sum(demand.benefit(model.q[cell]) for cell, demand in blocks.demands(model))
     other_costs = instance.running_cost + instance.external_cost
     travel_cost = sum(
         model.flow[c.name, a] * (c.value_of_time * model.time[a] + other_costs[m, at])
         for m, c in enumerate(instance.classes)
         for a, at in layout.links.items()
     )
-    dispersion = sum(model.dispersion.values())
+    benefit, dispersion = sum(model.benefit.values()), sum(model.dispersion.values())
     blocks.set_objective(model, benefit - travel_cost - dispersion, pyo.maximize)
     return model
 
@@ -105,6 +105,6 @@ def _under_marginal_tolls(task: Task, name: str) -> Model:
     links, external = model.layout.links, task.problem.instance.network.external.tolist()
     blocks.add_link_costs(model, toll=lambda a: model.marginal_toll[a] + external[links[a]])
     choice_blocks.add_expected_costs(model)
-    blocks.add_trips(model)
-    blocks.add_demand_terms(model)
+    demand_blocks.add_trips(model)
+    demand_blocks.add_demand_terms(model)
     return model

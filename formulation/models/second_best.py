@@ -31,7 +31,7 @@ def mpec(task: Task) -> Model:
         add_wardrop_conditions(model)
     blocks.add_link_balance(model)
 
-    surplus = sum(demand.surplus(model.S[cell]) for cell, demand in blocks.demands(model))
+    surplus = sum(model.top_surplus.values())
     model.revenue = pyo.Expression(expr=pyo.sum_product(model.payment, model.flow))
     external = sum(
         instance.external_cost[layout.classes[m], layout.links[a]] * flow

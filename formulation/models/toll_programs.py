@@ -12,8 +12,10 @@ import pyomo.environ as pyo
 
 from pigou.formulation.algebra import Value
 from pigou.formulation.arrays import Floats
+from pigou.formulation.errors import UnsupportedError
 from pigou.formulation.models import blocks
 from pigou.formulation.models.charge_blocks import add_charges
+from pigou.formulation.models.demand_blocks import curved_cells
 from pigou.formulation.models.registry import Model
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
@@ -106,7 +108,13 @@ def size(problem: Problem) -> float:
 
 def _add_trip_costs(model: Model) -> None:
     model.S = pyo.Var(model.cells)
-    for cell, demand in blocks.demands(model):
+    curved, curves = dict(curved_cells(model)), model.layout.instance.curves
+    for cell, at in model.layout.cells.items():
+        if cell not in curved:  # A nest's trips pin its costs, but for a sum that all would share.
+            if not curves[at[0]].elastic:
+                raise UnsupportedError(f"{model.name} needs elastic demand where a shift is open")
+            model.S[cell].bounds = [float(model.optimum.pair_costs[at])] * 2
+    for cell, demand in curved.items():
         at = model.layout.cells[cell]
         cost = float(model.optimum.pair_costs[at])
         if demand.curve.elastic and model.optimum.pair_trips[at] > 0:
@@ -134,7 +142,7 @@ def _by_nodes(model: Model) -> Iterator[Value]:
     """C ≥ S on all routes at once, by ``potential[m, r, i]``: the least cost from r to node i."""
     layout, network = model.layout, model.layout.instance.network
     model.potential = pyo.Var(pyo.Any, dense=False)
-    tails, heads = network.nodes[network.tail].tolist(), network.nodes[network.head].tolist()
+    tails, heads = (network.node_labels[own].tolist() for own in (network.tail, network.head))
     for name, origin in dict.fromkeys(cell[:2] for cell in layout.cells):
         model.potential[name, origin, origin].bounds = 0, 0
         for a, at in layout.open_links(name):

@@ -2,8 +2,9 @@
 
 import pyomo.environ as pyo
 
-from pigou.formulation.models.blocks import add_trips, demands, sized
+from pigou.formulation.models.blocks import sized
 from pigou.formulation.models.choice_blocks import add_route_flows
+from pigou.formulation.models.demand_blocks import add_nested_demand, add_trips, curved_cells
 from pigou.formulation.models.indices import Cell
 from pigou.formulation.models.registry import Model
 
@@ -22,11 +23,13 @@ def add_wardrop_conditions(model: Model) -> None:
     model.gap = pyo.Expression(expr=0.0)
     model.complementarity = pyo.Constraint(expr=model.gap <= 0)
     model.demand = pyo.Constraint(model.cells)
-    for cell, demand in demands(model):
+    for cell, at in layout.cells.items():
         cost = sized(model, model.S[cell], layout.cost_unit)
-        cost.value = float(layout.expected_costs[layout.cells[cell]]) - layout.cost_unit
+        cost.value = float(layout.expected_costs[at]) - layout.cost_unit
+    add_nested_demand(model)
+    for cell, demand in curved_cells(model):
         if demand.curve.elastic:
-            model.demand[cell] = cost == demand.inverse(model.q[cell])
+            model.demand[cell] = model.S[cell] == demand.inverse(model.q[cell])
             sized(model, model.demand[cell], layout.cost_unit)
     cells = {at: cell for cell, at in layout.cells.items()}
     for name, k in model.f:

@@ -259,6 +259,17 @@ class Mixed(Delay):
                 column[at] = getattr(part, name)
             object.__setattr__(self, name, frozen(column))
 
+    @classmethod
+    def of(cls, *parts: tuple[Ints, Delay]) -> "Mixed":
+        """One delay from several, which may be mixed themselves."""
+        return cls(
+            [
+                (at[within], part)
+                for at, delay in parts
+                for within, part in getattr(delay, "parts", [(slice(None), delay)])
+            ]
+        )
+
     def _each(self, formula: str, x: Floats) -> Floats:
         x = x + np.zeros_like(self.capacity)
         result = np.empty_like(x)

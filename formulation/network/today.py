@@ -9,7 +9,7 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats, Ints, find, frozen
 from pigou.formulation.errors import InputError, some
-from pigou.formulation.network.delay import Delay, Mixed
+from pigou.formulation.network.delay import Mixed
 from pigou.formulation.network.network import Network
 from pigou.formulation.variant import added
 
@@ -82,7 +82,7 @@ class Today:
             network,
             interactions=felt or network.interactions,
             opposing=old.opposing or network.opposing,
-            delay=_mixed((at, old.delay), *unbuilt),
+            delay=Mixed.of((at, old.delay), *unbuilt),
             length=None if network.length is None else length,
             external_cost=rates,
             closed=network.link_ids[np.r_[new, at[old.mask(old.closed)]]],
@@ -98,17 +98,21 @@ class Today:
             raise InputError(f"today's bans: {error}") from None
 
     def tolls_on(self, network: Network, classes: int) -> Floats:
-        """Today's tolls in the positions of a completed network's links."""
-        old, given = self.network or network, self.tolls
+        """Today's tolls in the positions of a completed network's links. Those of one period's
+        links hold in all periods."""
+        new, periods = network.original, len(network.periods) or 1
+        old, given = self.network or new, self.tolls
         if given is None or isinstance(given, Mapping):
             listed, given = given or {}, np.zeros(old.size)
             old.mask(listed)
             given[find(old.link_ids, listed)] = [*listed.values()]
-        if given.shape not in ((old.size,), (classes, old.size)) or not np.isfinite(given).all():
+        rows, size = given.shape[:-1], given.shape[-1:]
+        fits = rows in ((), (classes,)) and size in ((old.size,), (periods * old.size,))
+        if not (fits and np.isfinite(given).all()):
             raise InputError(f"today's tolls need one finite number for each of {old.size} links")
-        tolls = np.zeros((*given.shape[:-1], network.size))
-        tolls[..., counterparts(old, network)] = given
-        return frozen(tolls)
+        tolls = np.zeros((*rows, periods, new.size))
+        tolls[..., counterparts(old, new)] = given.reshape(*rows, -1, old.size)
+        return frozen(tolls.reshape(*rows, -1))
 
 
 def counterparts(old: Network, new: Network) -> Ints:
@@ -141,7 +145,7 @@ def extended(network: Network, other: Network, at: Ints) -> Network:
         from_node=[*network.from_node.tolist(), *other.from_node[at].tolist()],
         to_node=[*network.to_node.tolist(), *other.to_node[at].tolist()],
         link_ids=[*network.link_ids.tolist(), *ids.tolist()],
-        delay=_mixed((np.arange(network.size), network.delay), (after, other.delay.select(at))),
+        delay=Mixed.of((np.arange(network.size), network.delay), (after, other.delay.select(at))),
         length=None if network.length is None else np.r_[network.length, _lengths(other)[at]],
         external_cost=rates,
     )
@@ -158,17 +162,6 @@ def _by_ends(network: Network) -> list[tuple[str, str, int]]:
         seen[ends] += 1
         keys.append((*ends, seen[ends]))
     return keys
-
-
-def _mixed(*parts: tuple[Ints, Delay]) -> Delay:
-    """One delay from several, which may be mixed themselves."""
-    return Mixed(
-        [
-            (at[within], part)
-            for at, delay in parts
-            for within, part in getattr(delay, "parts", [(slice(None), delay)])
-        ]
-    )
 
 
 def _lengths(network: Network) -> Floats:

@@ -158,13 +158,14 @@ class GivenRoutes(RouteRule, name="file"):
         seen: dict[Route, int] = {}
         for number, ids in enumerate(self.routes, start=1):
             try:
-                route = checked_route(network, ids)
+                route = checked_route(network.original, ids)
             except InputError as error:
                 raise InputError(f"route {number}: {error}") from None
             if seen.setdefault(route, number) != number:
                 raise InputError(f"route {number} repeats route {seen[route]}")
-            ends = int(network.tail[route[0]]), int(network.head[route[-1]])
-            by_ends.setdefault(ends, []).append(route)
+            for first in range(0, network.size, network.original.size):
+                ends = int(network.tail[first + route[0]]), int(network.head[first + route[-1]])
+                by_ends.setdefault(ends, []).append(tuple(first + link for link in route))
         pairs = zip(origin.tolist(), destination.tolist(), strict=True)
         return ListedRoutes.of([by_ends.get(ends, []) for ends in pairs], network.size)
 

@@ -1,6 +1,6 @@
 """Classes of travellers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
@@ -11,6 +11,7 @@ from pigou.formulation.arrays import Floats, Ints, as_ids
 from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.travellers.demand import Trips
 from pigou.formulation.travellers.rates import Rate, require_rate
+from pigou.formulation.travellers.shifts import Shifts
 from pigou.formulation.travellers.spread import NODES, Band
 from pigou.formulation.variant import added
 
@@ -29,10 +30,13 @@ class UserClass:
         pce: How many cars a vehicle counts as. It also pays that many tolls.
         cost_per_length: Money per unit of the network's lengths, such as fuel.
         theta, beta: Replace the choice model's θ and the demand curve's β for this class.
-        trips: A trip table of the class's own.
+            A β of 0 is for trips that are made at any cost, such as through traffic.
+        trips: A trip table of the class's own, or a mapping with one for each period.
         social_value_of_time: Replaces the value of time in the toll rule, and nowhere else.
         group: The class that this one is a slice of, if ``lognormal`` made it.
         banned: The ids of the links that the class may not use.
+        transit: Today's trips by other modes, for a class with ``trips`` of its own.
+        shift: Replaces the instance's shifts, as far as it states any.
         band: The part of a continuous spread that this slice helps to stand for.
     """
 
@@ -48,6 +52,8 @@ class UserClass:
     group: str | None = None
     banned: Sequence[Any] | None = added(None)
     band: Band | None = added(None)
+    transit: Trips | None = added(None)
+    shift: Shifts | None = added(None)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -61,7 +67,18 @@ class UserClass:
         for key in ("theta", "beta", "social_value_of_time"):
             if getattr(self, key) is not None:
                 check = require_positive if key == "social_value_of_time" else require_rate
-                check(f"class {self.name!r}: {key}", getattr(self, key), key=key)
+                check(
+                    f"class {self.name!r}: {key}",
+                    getattr(self, key),
+                    key=key,
+                    or_zero=key == "beta",
+                )
+        for key in ("trips", "transit"):
+            if isinstance(getattr(self, key), Mapping):
+                object.__setattr__(self, key, Trips.of_periods(getattr(self, key)))
+        if self.transit is not None and self.trips is None:
+            cause = "transit of its own needs trips of its own"
+            raise InputError(f"class {self.name!r}: {cause}", key="transit")
         if self.banned is not None:
             ids = as_ids([self.banned] if isinstance(self.banned, str | int) else self.banned)
             object.__setattr__(self, "banned", tuple(np.unique(ids).tolist()) or None)

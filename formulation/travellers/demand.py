@@ -1,7 +1,8 @@
 """Trip tables, and the curves by which trips fall as they cost more."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,21 +11,30 @@ from pigou.formulation.algebra import Value, derivative, exp, log, positive_part
 from pigou.formulation.arrays import Floats, as_ids, frozen
 from pigou.formulation.errors import InputError, some
 from pigou.formulation.travellers.rates import require_rate
-from pigou.formulation.variant import Variant
+from pigou.formulation.variant import Variant, added
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trips:
-    """A trip table in long form, between node ids. Rows for the same pair add up."""
+    """A trip table in long form, between node ids. Rows for the same pair add up.
+
+    ``period`` may name each row's period. A table without it is common to all periods.
+    """
 
     origin: Any
     destination: Any
     volume: Any
+    period: Any = added(None)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "origin", as_ids(self.origin))
         object.__setattr__(self, "destination", as_ids(self.destination))
         object.__setattr__(self, "volume", frozen(self.volume))
+        if self.period is not None:
+            if np.shape(self.period) not in ((), self.volume.shape):
+                raise InputError("period must be one name, or one for each row")
+            names = np.broadcast_to(np.asarray(self.period, str), self.volume.shape)
+            object.__setattr__(self, "period", frozen(names, str))
         if not self.origin.shape == self.destination.shape == self.volume.shape:
             raise InputError("origin, destination and volume must be equally long")
         wrong = np.flatnonzero(~np.isfinite(self.volume) | (self.volume < 0))
@@ -42,7 +52,18 @@ class Trips:
 
     def scaled(self, factor: Any) -> "Trips":
         """The table times a factor, or times a factor a row."""
-        return Trips(self.origin, self.destination, self.volume * factor)
+        return replace(self, volume=self.volume * factor)
+
+    def during(self, period: str) -> "Trips":
+        """The rows that hold in a period, with its name."""
+        rows = slice(None) if self.period is None else self.period == period
+        return Trips(self.origin[rows], self.destination[rows], self.volume[rows], period)
+
+    @classmethod
+    def of_periods(cls, tables: Mapping[str, "Trips"]) -> "Trips":
+        """One table from a table for each period, by its name."""
+        parts = [table.during(name) for name, table in tables.items()]
+        return cls(*(np.concatenate([getattr(t, own.name) for t in parts]) for own in fields(cls)))
 
 
 @dataclass(frozen=True)

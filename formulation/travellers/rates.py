@@ -31,11 +31,11 @@ def with_amount(rate: Rate, new: float) -> Rate:
     return f"{float(new)!r}/minute" if isinstance(rate, str) else float(new)
 
 
-def require_rate(what: str, rate: Rate, key: str) -> None:
+def require_rate(what: str, rate: Rate, key: str, *, or_zero: bool = False) -> None:
     """Refuse what is no rate above zero."""
     try:
         number = amount(rate)
     except ValueError:
         cause = f'must be a number per unit of money, or text such as "2/minute", not {rate!r}'
         raise InputError(f"{what} {cause}", key=key) from None
-    require_positive(what, number, key=key)
+    require_positive(what, number, or_zero=or_zero, key=key)

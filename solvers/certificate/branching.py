@@ -87,7 +87,8 @@ def _few_routes(problem: Problem) -> ListedRoutes | None:
     """Every route that the answer speaks for. A generated set stands for the whole network."""
     instance, network = problem.instance, problem.instance.network
     most = MOST_FLOWS / len(instance.classes)
-    if network.congestible.sum() > MOST_LINKS or problem.route_count > most:
+    too_many = network.congestible.sum() > MOST_LINKS or problem.route_count > most
+    if too_many or problem.demand.nested:  # The program bounds each pair's benefit by itself.
         return None
     if not isinstance(instance.route_rule, Generated):
         return problem.listed

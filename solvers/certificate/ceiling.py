@@ -104,7 +104,4 @@ def _sensitivities(problem: Problem, loading: Loading) -> tuple[Floats, Floats]:
         choice = instance.theta.tolist()
     else:
         choice = [max(n.scale.max() for n in own if n.scale is not None) for own in problem.levels]
-    costs = zip(
-        instance.curves, loading.costs - problem.pivot_cost, problem.pairs.trips, strict=True
-    )
-    return np.array(choice), np.array([curve.sensitivity(own[q > 0]) for curve, own, q in costs])
+    return np.array(choice), problem.demand.at(loading.costs).sensitivity

@@ -74,7 +74,9 @@ class Relaxation:
         self._usable = instance.closed @ self._uses.T == 0
         self._route_costs = self._usable * (free_costs @ self._uses.T)
         # Nobody travels whose trip is worth less than it costs on empty roads.
-        self._most_trips = problem.demand(np.array([routes.least_costs(c) for c in free_costs]))
+        self._most_trips = problem.demand.trips(
+            np.array([routes.least_costs(c) for c in free_costs])
+        )
         self._unit = float(instance.pce @ problem.pairs.trips.sum(axis=1))
 
         reach = (self._usable * self._most_trips[:, routes.pair]) @ self._uses
@@ -150,7 +152,8 @@ class Relaxation:
         ends = np.zeros((2, len(self.links)))
         room = np.where(self._usable, np.inf, 0)
         self._f = self._columns(self._route_costs * self._unit / self._money, 0, room)
-        self._q = self._columns(0 * most, 0 if instance.demand.elastic else most, most)
+        elastic = np.array([[curve.elastic] for curve in instance.curves])
+        self._q = self._columns(0 * most, np.where(elastic, 0, most), most)
         self._benefit = self._columns(0 * most - 1, -np.inf, np.where(most > 0, np.inf, 0))
         self._x, self._part, self._delay = (self._columns(ends, 0, np.inf) for _ in range(3))
         for m, w in np.ndindex(most.shape):
@@ -194,7 +197,7 @@ class Relaxation:
 
     def _tangent(self, trips: Floats) -> tuple[Floats, Floats]:
         """The slope D⁻¹ of the benefit at these trips, and its tangent's height at none."""
-        problem, scale = self._problem, self._problem.demand_scale
+        problem, scale = self._problem, self._problem.demand.scale
         shares = np.maximum(trips / np.maximum(scale, 1e-300), 1e-12)
         costs, surplus = np.empty((2, *trips.shape))
         for m, curve in enumerate(problem.instance.curves):

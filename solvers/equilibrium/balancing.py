@@ -10,6 +10,7 @@ from pigou.formulation.problem import Problem
 from pigou.solvers.equilibrium import projection_kernel as kernel
 from pigou.solvers.equilibrium.pool import Pool
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
+from pigou.solvers.equilibrium.shifting import Shifter
 from pigou.solvers.equilibrium.swapping import swapped
 
 SWEEPS = 3
@@ -37,7 +38,7 @@ def spending(problem: Problem, costs: Floats, trips: Floats) -> float:
 def demand_error(problem: Problem, costs: Floats, trips: Floats) -> float:
     """How far these trips are from the demand at these costs, in money or node by node."""
     pairs, nodes = problem.pairs, len(problem.instance.network.nodes)
-    wanted = problem.demand(costs)
+    wanted = problem.demand.trips(costs)
     surplus = trips - wanted
     at_nodes = [
         np.bincount(pairs.origin, own, nodes) - np.bincount(pairs.destination, own, nodes)
@@ -56,7 +57,15 @@ class Balancer:
         flows, costs: The class link flows and costs, kept in step with the route flows.
     """
 
-    def __init__(self, problem: Problem, pricing: Pricing, routes: LoadedRoutes, flows: Floats):
+    def __init__(
+        self,
+        problem: Problem,
+        pricing: Pricing,
+        routes: LoadedRoutes,
+        flows: Floats,
+        shifter: Shifter | None = None,
+    ):
+        self._shifter = shifter
         self.problem, self.pricing, self.routes = problem, pricing, routes
         self.flows, self.costs = flows, link_costs(pricing, flows)
         self.passes = 0
@@ -67,7 +76,7 @@ class Balancer:
         pool = Pool(self.routes, among)
         choices = pool.choices
         before, run = choices.flows.copy(), 0
-        gap, off_demand = 0.0, np.inf if self.problem.instance.demand.elastic else 0.0
+        gap, off_demand = 0.0, np.inf if self.problem.demand.elastic else 0.0
         while self.passes < MOST_PASSES:
             if off_demand > gap:
                 pool.hand_back()
@@ -129,19 +138,25 @@ class Balancer:
     def _adjust_trips(self) -> float:
         """Move every class's trips towards its demand, and return the error that they had."""
         routes, trips = self.routes, self.routes.trips()
-        costs = np.empty_like(trips)
+        costs, shares = np.empty_like(trips), np.empty_like(routes.flows)
         for m, own in enumerate(routes.flows):
             route_costs = routes.costs(self.costs[m])
-            shares = routes.shares(own, route_costs)
-            costs[m] = routes.total(shares * route_costs)
-            own[:] = shares * self._trips_of(m, shares, trips[m], costs[m])[routes.pair]
+            shares[m] = routes.shares(own, route_costs)
+            costs[m] = routes.total(shares[m] * route_costs)
+            if not self._shifter:
+                own[:] = shares[m] * self._trips_of(m, shares[m], trips[m], costs[m])[routes.pair]
+        if self._shifter:
+            self.flows = self._shifter.step(routes, self.flows, shares, costs)
+            self.costs = link_costs(self.pricing, self.flows)
         return demand_error(self.problem, costs, trips)
 
     def _trips_of(self, m: int, shares: Floats, trips: Floats, costs: Floats) -> Floats:
         """A class's next trips. Its demand curve is taken as the chord from the trips that it has
         to those that it wants, or as the tangent where they are too close for that."""
-        curve, scale = self.problem.instance.curves[m], self.problem.demand_scale[m]
-        pivot = self.problem.pivot_cost[m]
+        curve, scale = self.problem.demand.curves[m], self.problem.demand.scale[m]
+        if not curve.elastic:
+            return trips
+        pivot = np.where(scale > 0, self.problem.pivot_cost[m], 0.0)
 
         def worth(trips: Floats) -> Floats:
             """D⁻¹: what the last of these trips would pay."""

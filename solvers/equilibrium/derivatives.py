@@ -49,7 +49,7 @@ def derivative(equilibrium: Equilibrium, effect: Effect) -> Derivative:
     instance, problem, flows = equilibrium.instance, equilibrium.problem, equilibrium.flows
     loading = equilibrium.loading
     moved, dearer = equilibrium.forward(effect.costs, effect.trips)
-    trips = effect.trips + problem.demand_slope(loading.costs) * dearer
+    trips = effect.trips + problem.demand.respond(loading.costs)(dearer)
     dearer = np.where(problem.pairs.trips > 0, dearer + effect.pair_costs, 0.0)
     times = effect.times + instance.supply.slopes(flows).times(moved)
     paid = instance.payments(effect.tolls) + instance.payments(

@@ -37,7 +37,7 @@ def under_todays_tolls(problem: Problem, start: Floats | None, tolerance: float)
 
 def pivoted(problem: Problem, tolerance: float) -> Problem:
     """With S₀ from today's equilibrium of the trip table as fixed demand, if demand pivots."""
-    if not (problem.instance.pivot and problem.instance.demand.elastic):
+    if not (problem.instance.pivot and problem.demand.elastic):
         return problem
     with stage("Finding today's costs"):
         today = under_todays_tolls(

@@ -9,7 +9,8 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import SolverError, TooLargeError
 from pigou.formulation.network.network import Network
-from pigou.formulation.problem import Pairs, Problem
+from pigou.formulation.pairs import Pairs
+from pigou.formulation.problem import Problem
 from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, ListedRoutes, RouteSet
 from pigou.formulation.routes.shortest import alike_in_minutes, cheapest_routes, least_costs
 from pigou.formulation.routes.trees import RouteTrees
@@ -112,7 +113,7 @@ def _measured(problem: Problem, pair_costs: Floats, in_set: Floats, anywhere: Fl
     anywhere = np.where(problem.pairs.trips > 0, np.minimum(anywhere, in_set), in_set)
     saving = (in_set - anywhere) * (anywhere < (1 - CHEAPER) * in_set)
     with np.errstate(over="ignore", invalid="ignore"):
-        trips, more = problem.demand(pair_costs), problem.demand(pair_costs - saving)
+        trips, more = map(problem.demand.trips, (pair_costs, pair_costs - saving))
     more = np.minimum(more, MOST_TRIPS)
     outside = trips[saving > CLEARLY_CHEAPER * in_set].sum()
     return RouteGap(

@@ -11,7 +11,8 @@ from pigou.formulation.errors import InputError, UnsupportedError, suggest
 from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.formulation.problem import Problem
-from pigou.formulation.travellers.rates import amount, with_amount
+from pigou.formulation.travellers.rates import Rate, amount, with_amount
+from pigou.formulation.travellers.shifts import Shifts
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import equilibrium_at
 
@@ -57,18 +58,24 @@ class _OfClasses(Parameter):
         """For each class, the object that has the value in force, as it was stated."""
         part = getattr(instance, self.part)
         own = hasattr(part, self.key)
-        return tuple(c if own and getattr(c, self.key) else part for c in instance.classes)
+        return tuple(
+            c if own and getattr(c, self.key) is not None else part for c in instance.classes
+        )
 
     def values(self, instance: Instance) -> Floats:
         holders = self._holders(instance)
         if not hasattr(holders[0], self.key):
             raise UnsupportedError(f"the {holders[0].name} {holders[0].family} has no {self.key}")
-        return np.array([amount(getattr(holders[m], self.key)) for m in self._rows(instance)])
+        return np.array(
+            [amount(getattr(holders[m], self.key)) for m in class_rows(instance, self.of)]
+        )
 
     def scaled(self, instance: Instance, factor: float) -> Instance:
         classes, shared = list(instance.classes), {}
         holders = self._holders(instance)
-        for m, value in zip(self._rows(instance), self.values(instance).tolist(), strict=True):
+        for m, value in zip(
+            class_rows(instance, self.of), self.values(instance).tolist(), strict=True
+        ):
             new = {self.key: with_amount(getattr(holders[m], self.key), factor * value)}
             if self.of is None and getattr(classes[m], self.key) is None:
                 shared[self.part] = replace(getattr(instance, self.part), **new)
@@ -76,12 +83,14 @@ class _OfClasses(Parameter):
                 classes[m] = replace(classes[m], **new)
         return replace(instance, classes=classes, **shared)
 
-    def _rows(self, instance: Instance) -> list[int]:
-        rows = [m for m, c in enumerate(instance.classes) if self.of in (None, *c.names)]
-        if not rows:
-            names = dict.fromkeys(c.group or c.name for c in instance.classes)
-            raise InputError(f"there is no class {self.of!r}. {suggest(str(self.of), names)}")
-        return rows
+
+def class_rows(instance: Instance, name: str | None) -> list[int]:
+    """Where the class of this name stands with all its slices, or else every class."""
+    rows = [m for m, c in enumerate(instance.classes) if name in (None, *c.names)]
+    if not rows:
+        names = dict.fromkeys(c.group or c.name for c in instance.classes)
+        raise InputError(f"there is no class {name!r}. {suggest(str(name), names)}")
+    return rows
 
 
 class Theta(_OfClasses):
@@ -106,10 +115,45 @@ class ValueOfTime(_OfClasses):
 
     def value(self, instance: Instance) -> float:
         """That of a lognormal class is its mean."""
-        classes = [instance.classes[m] for m in self._rows(instance)]
+        classes = [instance.classes[m] for m in class_rows(instance, self.of)]
         if len({c.group or c.name for c in classes}) > 1 or len(classes) == 1:
             return super().value(instance)
         return float(np.average(self.values(instance), weights=[c.share for c in classes]))
+
+
+@dataclass(frozen=True)
+class Shift(Parameter):
+    """λ for the choice of ``period``, ``mode`` or ``destination``, of one class or of all."""
+
+    choice: str
+    of: str | None = None
+
+    def _rates(self, instance: Instance) -> dict[int, Rate]:
+        """The rate in force, as it was stated, for each class that has the choice."""
+        rates = {
+            m: (instance.shifts | (instance.classes[m].shift or Shifts()).stated)[self.choice]
+            for m in class_rows(instance, self.of)
+            if self.choice in instance.shift_rates[m]
+        }
+        if not rates:
+            raise UnsupportedError(f"no shift of {self.choice} is open")
+        return rates
+
+    def values(self, instance: Instance) -> Floats:
+        return np.array([*map(amount, self._rates(instance).values())])
+
+    def scaled(self, instance: Instance, factor: float) -> Instance:
+        classes, shared = list(instance.classes), instance.shift
+        for m, rate in self._rates(instance).items():
+            new, own = (
+                {self.choice: with_amount(rate, factor * amount(rate))},
+                classes[m].shift or Shifts(),
+            )
+            if self.of is None and self.choice not in own.stated:
+                shared = replace(shared or Shifts(), **new)
+            else:
+                classes[m] = replace(classes[m], shift=replace(own, **new))
+        return replace(instance, classes=classes, shift=shared)
 
 
 @dataclass(frozen=True)
@@ -187,8 +231,8 @@ def pivot_change(problem: Problem, parameter: Parameter, today: Equilibrium | No
     """What a unit of the parameter's logarithm adds to today's costs S₀."""
     if not (parameter.moves_today and (today := today or today_equilibrium(problem))):
         return 0.0
-    moved, fixed = _either_side(problem.instance, parameter), today.instance.demand
-    then = _effect(today, [replace(own.as_today, demand=fixed) for own in moved], 0.0)
+    moved = _either_side(problem.instance, parameter)
+    then = _effect(today, [own.as_today.with_fixed_demand for own in moved], 0.0)
     return today.forward(then.costs)[1] + then.pair_costs
 
 
@@ -205,7 +249,8 @@ def _effect(equilibrium: Equilibrium, moved: list[Instance], dearer_today: Any) 
         pricing, changed = equilibrium.pricing.on(instance), replace(problem, instance=instance)
         theta = np.log([[getattr(choice, "theta", 1.0)] for choice in instance.choices])
         road = pricing.link_costs(flows), instance.link_times(flows), pricing.tolls(flows)
-        return theta, changed.demand(expected), changed.pair_surplus(expected), *road
+        chosen = changed.demand.at(expected)
+        return theta, chosen.trips, chosen.pair_surplus, *road
 
     sharper, trips, surplus, costs, times, tolls = (
         (up - down) / (2 * STEP) for up, down in zip(*map(state, moved), strict=True)
@@ -213,6 +258,6 @@ def _effect(equilibrium: Equilibrium, moved: list[Instance], dearer_today: Any) 
     # A greater θ splits trips as if all costs were greater, but then S has risen in name only.
     costs += sharper * np.where(problem.instance.closed, 0.0, equilibrium.link_costs)
     pair_costs = -sharper * expected
-    trips += problem.demand_slope(expected) * (pair_costs - dearer_today)
+    trips += problem.demand.respond(expected)(pair_costs - dearer_today)
     surplus += equilibrium.loading.trips * dearer_today
     return Effect(costs, trips, pair_costs, surplus, times, tolls)

@@ -20,6 +20,7 @@ from pigou.solvers.equilibrium.balancing import Balancer, demand_error, link_cos
 from pigou.solvers.equilibrium.cheapest import RouteFinder, require_room
 from pigou.solvers.equilibrium.progress import show_gap
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
+from pigou.solvers.equilibrium.shifting import Shifter
 from pigou.solvers.equilibrium.warnings import require_searchable
 
 JOINS, LEAVES = 0.3, 10.0
@@ -104,15 +105,16 @@ class Projection:
         """The class link flows at equilibrium. Trips that are on no route yet take the cheapest
         at the flows ``start``, or on empty roads."""
         self._load(link_costs(pricing, 0 * pricing.fixed_costs if start is None else start))
+        shifter = self._shifter(pricing) if self._problem.demand.nested else None
         errors: list[float] = []
         while True:
             flows = self.routes.link_flows()
-            balancer = Balancer(self._problem, pricing, self.routes, flows)
+            balancer = Balancer(self._problem, pricing, self.routes, flows, shifter)
             least, gap, worthwhile, found = self._search(balancer.costs, min([*errors, 1e-3]))
             trips = self.routes.trips()
             money = spending(self._problem, least, trips)
             error = gap / money
-            if self._problem.instance.demand.elastic:
+            if self._problem.demand.elastic:
                 error += demand_error(self._problem, least, trips)
             errors.append(error)
             show_gap(f"Round {self.rounds}, {self.routes.size:,} routes", error, tolerance)
@@ -137,9 +139,19 @@ class Projection:
         if cold:
             least, _, worthwhile, found = self._search(costs, 0.0)
             self._add(worthwhile, found)
-        elif problem.instance.demand.elastic:
+        elif problem.demand.elastic:
             return
-        trips = problem.demand(least) if cold else problem.pairs.trips
+        trips = problem.demand.trips(least) if cold else problem.pairs.trips
+        self._carry(trips, costs)
+
+    def _shifter(self, pricing: Pricing) -> Shifter:
+        """Nested demand starts with the trips that it gives at the routes' present costs."""
+        demand, costs = self._problem.demand, link_costs(pricing, self.routes.link_flows())
+        least = np.array([self.routes.least_costs(own) for own in costs])
+        self._carry(demand.trips(least), costs)
+        return Shifter(demand, pricing, least)
+
+    def _carry(self, trips: Floats, costs: Floats) -> None:
         routes = self.routes
         for flows, own_costs, own in zip(routes.flows, costs, trips, strict=True):
             flows[:] = routes.shares(flows, routes.costs(own_costs)) * own[routes.pair]
@@ -186,6 +198,8 @@ class Projection:
             instance.classes, (least >= CLOSED) & (pairs.trips > 0), strict=True
         ):
             if closed.any():
-                ends = instance.network.nodes[[pairs.origin[closed], pairs.destination[closed]]]
+                ends = instance.network.node_labels[
+                    [pairs.origin[closed], pairs.destination[closed]]
+                ]
                 named = some(f"{origin}→{destination}" for origin, destination in ends.T)
                 raise InputError(f"class {own.name!r} has no route of finite cost for {named}")

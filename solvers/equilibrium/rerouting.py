@@ -55,7 +55,7 @@ class Rerouting:
         costs = np.array([routes.costs(own) for own in link_costs])
         self._shares = np.array(list(map(routes.shares, routes.flows, costs)))
         self._least = np.array(list(map(routes.least, costs)))
-        self._trip_slope = problem.demand_slope(self._least)
+        self._trip_slope = problem.demand.respond(self._least)
         self._instance, self._link_costs = problem.instance, link_costs
         self._slopes = sparse.csr_array(slopes)
 
@@ -110,7 +110,7 @@ class Rerouting:
             return moves, slopes @ cars
 
         def by_demand(cost_change: Floats, more: Floats | float) -> Floats:
-            flows = self.spread(self._trip_slope * self.skims(cost_change) + more)
+            flows = self.spread(self._trip_slope(self.skims(cost_change)) + more)
             return flows + self._boundaries.crossing(cost_change)
 
         def feedback(times: Floats) -> Floats:
@@ -118,7 +118,7 @@ class Rerouting:
             return times - settle(cars, 0 * imbalance)[1]
 
         times = settle(self._pce @ by_demand(costs, trips), imbalance)[1]
-        if self._trip_slope.any() or self._boundaries:
+        if self._trip_slope.own.any() or self._boundaries:
             times = _solved(feedback, times)
         costs = costs + np.outer(self._value, times)
         flows, potential = by_demand(costs, trips), np.zeros(len(times))

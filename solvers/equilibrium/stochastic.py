@@ -66,7 +66,7 @@ class StochasticEquilibrium(Equilibrium):
 
     @property
     def has_kinks(self) -> bool:
-        return self.instance.demand.chokes
+        return self.problem.demand.chokes
 
     def response(self, costs: Floats) -> Floats:
         """The travellers' answer while times stay as they are."""
@@ -85,9 +85,10 @@ class StochasticEquilibrium(Equilibrium):
             return super().selected(links)
         loading, toll = self.loading, np.zeros_like(self.flows) + links
         theta = self.instance.theta[:, None]
-        trips = loading.trips + self.problem.demand_slope(loading.costs) / theta
+        uses = self.skims(toll)
+        trips = loading.trips * uses + self.problem.demand.respond(loading.costs)(uses) / theta
         driven_off = -self.loader.derivative(loading, toll) / theta
-        flows = self.spread(trips * self.skims(toll)) + driven_off
+        flows = self.spread(trips) + driven_off
         return np.where(flows > 1e-13 * self.flows, flows, 0.0)
 
     def forward(

@@ -49,8 +49,8 @@ class WardropEquilibrium(Equilibrium):
             costs = np.array([least_costs(network, own, *ends) for own in link_costs])
         else:
             costs = np.array([problem.routes.least_costs(own) for own in link_costs])
-        trips, surplus = problem.demand(costs), problem.surplus(costs)
-        return Loading(link_costs, 1.0, self.flows, costs, trips, surplus)
+        chosen = problem.demand.at(costs)
+        return Loading(link_costs, 1.0, self.flows, costs, chosen.trips, chosen.surplus)
 
     @cached_property
     def error(self) -> float:

@@ -1,6 +1,7 @@
 """A planning model's loading, corrected to agree with counts."""
 
 from pigou.formulation.arrays import Floats
+from pigou.formulation.travellers.pair_demand import Slope
 from pigou.solvers.loading.loaders import Loader
 
 
@@ -23,5 +24,5 @@ class CorrectedLoader(Loader):
     def _skim(self, values: Floats) -> Floats:
         return self._model._skim(values)
 
-    def _respond(self, trips: Floats, trip_slope: Floats, cost_change: Floats) -> Floats:
-        return self._ratio * self._model._respond(trips, trip_slope, cost_change)
+    def _respond(self, trips: Floats, slope: Slope, sharpness: float, change: Floats) -> Floats:
+        return self._ratio * self._model._respond(trips, slope, sharpness, change)

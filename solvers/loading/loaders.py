@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
 
@@ -16,6 +16,7 @@ from pigou.formulation.routes.efficient import EfficientRoutes
 from pigou.formulation.routes.trees import RouteTrees
 from pigou.formulation.travellers import nests
 from pigou.formulation.travellers.choice import Logit
+from pigou.formulation.travellers.pair_demand import Chosen, Slope
 from pigou.solvers.loading import bush_kernel
 
 FEW_ROUTES = 5_000
@@ -56,24 +57,23 @@ class Loader(ABC):
         self.problem = problem
         self.count = 0
         self._latest: Loading | None = None
-        self._trip_slope: Floats | None = None
+        self._chosen: Chosen | None = None
 
     def load(self, link_costs: Floats, sharpness: float = 1.0) -> Loading:
         """The loading at these class link costs, with every θ multiplied by ``sharpness``."""
         self.count += 1
-        self._latest = self._trip_slope = None
+        self._latest = None
         costs = self._choose(sharpness * link_costs) / sharpness
-        trips = self.problem.demand(costs)
-        surplus = self.problem.surplus(costs)
+        self._chosen = self.problem.demand.at(costs)
+        trips, surplus = self._chosen.trips, self._chosen.surplus
         self._latest = Loading(link_costs, sharpness, self._split(trips), costs, trips, surplus)
         return self._latest
 
     def derivative(self, loading: Loading, cost_change: Floats) -> Floats:
         """The exact change in a loading's flows along a change in its link costs."""
         self._return_to(loading)
-        if self._trip_slope is None:
-            self._trip_slope = self.problem.demand_slope(loading.costs) / loading.sharpness
-        return self._respond(loading.trips, self._trip_slope, loading.sharpness * cost_change)
+        self._chosen = self._chosen or self.problem.demand.at(loading.costs)
+        return self._respond(loading.trips, self._chosen.respond, loading.sharpness, cost_change)
 
     def skims(self, loading: Loading, values: Floats) -> Floats:
         """Class link values added up along each pair's routes, and averaged by their shares."""
@@ -89,7 +89,7 @@ class Loader(ABC):
         self.count += 1
         if loading is not self._latest:
             self._choose(loading.sharpness * loading.link_costs)
-            self._latest, self._trip_slope = loading, None
+            self._latest, self._chosen = loading, None
 
     @abstractmethod
     def _choose(self, link_costs: Floats) -> Floats:
@@ -104,8 +104,9 @@ class Loader(ABC):
         """The pairs' means of these class link values under the shares kept."""
 
     @abstractmethod
-    def _respond(self, trips: Floats, trip_slope: Floats, cost_change: Floats) -> Floats:
-        """The derivative of the link flows under the shares kept."""
+    def _respond(self, trips: Floats, slope: Slope, sharpness: float, change: Floats) -> Floats:
+        """The derivative of the link flows under the shares kept: that at fixed trips, and the load
+        of the change in trips."""
 
 
 def loader_for(problem: Problem) -> Loader:
@@ -163,22 +164,22 @@ class ListLoader(Loader):
                 means[m], _ = level.respond(share, means[m])
         return np.array(means)
 
-    def _respond(self, trips: Floats, trip_slope: Floats, cost_change: Floats) -> Floats:
+    def _respond(self, trips: Floats, slope: Slope, sharpness: float, change: Floats) -> Floats:
         if trips is not self._trips:
             self._split(trips)
-        flow_change = np.empty_like(cost_change)
+        dearer, moves = [self._incidence @ own for own in change], list[list[Floats]]()
+        for m, levels in enumerate(self._levels):
+            moves.append([])
+            for level, share in zip(levels, self._shares[m], strict=True):
+                dearer[m], move = level.respond(share, dearer[m])
+                moves[m].append(sharpness * move)
+        more = list(slope(np.array(dearer)))
         for m, levels in enumerate(self._levels):
             shares, flows = self._shares[m], self._flows[m]
-            change, share_changes = self._incidence @ cost_change[m], []
-            for level, share in zip(levels, shares, strict=True):
-                change, share_change = level.respond(share, change)
-                share_changes.append(share_change)
-            change = trip_slope[m] * change
             for n, level in reversed(list(enumerate(levels))):
-                moved = shares[n] * change[level.nest] + share_changes[n] * flows[n + 1][level.nest]
-                change = level.pass_down(moved, len(flows[n]))
-            flow_change[m] = self._transposed @ change
-        return flow_change
+                moved = shares[n] * more[m][level.nest] + moves[m][n] * flows[n + 1][level.nest]
+                more[m] = level.pass_down(moved, len(flows[n]))
+        return np.array([self._transposed @ own for own in more])
 
 
 class BushLoader(Loader):
@@ -242,13 +243,15 @@ class BushLoader(Loader):
         )
         return means
 
-    def _respond(self, trips: Floats, trip_slope: Floats, cost_change: Floats) -> Floats:
+    def _respond(self, trips: Floats, slope: Slope, sharpness: float, change: Floats) -> Floats:
         blocks, spans = self._routes.blocks, self._routes.spans
-        cost_change = np.ascontiguousarray(cost_change)
+        change = np.ascontiguousarray(change)
+        # The kernel finds each pair's change in cost as it goes, and so can follow its own curve.
+        coupled = replace(slope, own=0 * slope.own)(self._skim(change)) if slope.couplings else None
 
-        def work(m: int, n: int, change: Floats) -> None:
-            demand = trips[m, spans[n]], trip_slope[m, spans[n]]
-            share, theta = self._shares[n][m], self._theta[m, 0]
-            bush_kernel.respond(blocks[n], share, *demand, theta, cost_change[m], change)
+        def work(m: int, n: int, moved: Floats) -> None:
+            demand = trips[m, spans[n]], slope.own[m, spans[n]]
+            share, theta = self._shares[n][m], sharpness * self._theta[m, 0]
+            bush_kernel.respond(blocks[n], share, *demand, theta, change[m], moved)
 
-        return self._sweep(work)
+        return self._sweep(work) + (0.0 if coupled is None else self._split(coupled))

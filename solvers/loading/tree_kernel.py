@@ -88,16 +88,18 @@ def average(pair: Ints, share: Floats, values: Floats, means: Floats) -> None:
 
 @Kernel
 def respond(
-    pair: Ints, share: Floats, trips: Floats, trip_slope: Floats, theta: Floats, dearer: Floats
+    pair: Ints,
+    share: Floats,
+    trips: Floats,
+    more: Floats,
+    means: Floats,
+    theta: Floats,
+    dearer: Floats,
 ) -> Floats:
-    """The derivative of the route flows along a change in the routes' costs."""
-    means, change = np.zeros((trips.shape[1], 2)), np.empty((len(pair), 2))
-    for k, w in enumerate(pair):
-        means[w, 0] += share[k, 0] * dearer[k, 0]
-        means[w, 1] += share[k, 1] * dearer[k, 1]
+    """The derivative of the route flows where routes get ``dearer``, by these ``means`` a pair, and
+    the pairs make ``more`` trips. It takes the place of ``dearer``."""
     for k, w in enumerate(pair):
         for m, row in ((0, 0), (1, len(theta) - 1)):
-            mean = means[w, m]
-            moved = theta[row] * trips[row, w] * (mean - dearer[k, m])
-            change[k, m] = share[k, m] * (trip_slope[row, w] * mean + moved)
-    return change
+            moved = theta[row] * trips[row, w] * (means[row, w] - dearer[k, m])
+            dearer[k, m] = share[k, m] * (more[row, w] + moved)
+    return dearer

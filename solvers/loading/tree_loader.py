@@ -12,6 +12,7 @@ from pigou.formulation.errors import TooLargeError
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.tree_kernel import Trees
 from pigou.formulation.routes.trees import RouteTrees
+from pigou.formulation.travellers.pair_demand import Slope
 from pigou.solvers.loading import tree_kernel as kernel
 from pigou.solvers.loading.loaders import MAX_SHARES, TASKS, Loader
 from pigou.solvers.loading.tree_kernel import Couples
@@ -27,6 +28,11 @@ class _Part(NamedTuple):
     pair: Ints
     share: Floats
     at: tuple[slice, slice]
+
+    @property
+    def key(self) -> tuple[int, int]:
+        """What tells it from the other parts."""
+        return self.at[0].start, id(self.trees)
 
 
 class TreeLoader(Loader):
@@ -97,9 +103,18 @@ class TreeLoader(Loader):
         )
         return means
 
-    def _respond(self, trips: Floats, trip_slope: Floats, cost_change: Floats) -> Floats:
-        def respond(part: _Part, dearer: Floats) -> Floats:
-            demand, theta = (trips[part.at], trip_slope[part.at]), self._theta[part.at[0]]
-            return kernel.respond(part.pair, part.share, *demand, theta, dearer)
+    def _respond(self, trips: Floats, slope: Slope, sharpness: float, change: Floats) -> Floats:
+        means, dearer = np.zeros(self.problem.pairs.trips.shape), dict[tuple[int, int], Floats]()
 
-        return self._sweep(cost_change, respond)
+        def average(part: _Part, sums: Floats) -> None:
+            dearer[part.key] = sums
+            kernel.average(part.pair, part.share, sums, means[part.at])
+
+        def respond(part: _Part, _: Floats) -> Floats:
+            demand = trips[part.at], more[part.at], means[part.at]
+            theta = sharpness * self._theta[part.at[0]]
+            return kernel.respond(part.pair, part.share, *demand, theta, dearer.pop(part.key))
+
+        self._sweep(change, average)
+        more = slope(means)
+        return self._sweep(None, respond)

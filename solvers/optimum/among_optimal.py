@@ -135,6 +135,6 @@ def _why_none(charges: Charges, optimum: Solution) -> str:
     why = f" They cannot charge eq. 14 on {some(map(network.describe, links), 3)}." if links else ""
     if optimum.instance.choice.stochastic:
         why += " Under stochastic choice, all routes of a pair must pay eq. 14 plus one amount."
-    if optimum.instance.demand.elastic:
+    if optimum.problem.demand.elastic:
         why += " Elastic demand fixes what each trip must pay, and so the revenue."
     return f'{aim}.{why} For the best that they can do, set objective = "welfare".'

@@ -55,5 +55,5 @@ def _all_or_nothing(problem: Problem, link_costs: Floats) -> Floats:
     costs = link_costs @ routes.incidence.T
     least = np.minimum.reduceat(costs, routes.first[:-1], axis=1)
     cheapest = costs == least[:, routes.pair]
-    trips = problem.demand(least) / np.add.reduceat(cheapest, routes.first[:-1], axis=1)
+    trips = problem.demand.trips(least) / np.add.reduceat(cheapest, routes.first[:-1], axis=1)
     return (cheapest * trips[:, routes.pair]) @ routes.incidence

@@ -14,7 +14,8 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import SolverError
 from pigou.formulation.instance import Instance
-from pigou.formulation.problem import Pairs, Problem, Settled
+from pigou.formulation.pairs import Pairs
+from pigou.formulation.problem import Problem, Settled
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions

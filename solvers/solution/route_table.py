@@ -32,6 +32,7 @@ def routes(solution: "Solution") -> Any:
         {
             "origin": network.nodes[pairs.origin[listed.pair]],
             "destination": network.nodes[pairs.destination[listed.pair]],
+            **network.period_of(pairs.origin[listed.pair], network.nodes),
             "links": [separator.join(ids[listed.links[a:b]]) for a, b in pairwise(listed.start)],
             "flow": flows.sum(axis=0),
             **by_class("flow", solution.instance, flows),

@@ -20,7 +20,7 @@ from pigou.solvers.equilibrium.derivatives import Derivative
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import equilibrium_at
 from pigou.solvers.equilibrium.generation import RouteGap, route_gap
-from pigou.solvers.solution import route_table, schemes, sensitivity, study, tables
+from pigou.solvers.solution import route_table, schemes, sensitivity, shifted, study, tables
 from pigou.solvers.solution.other_starts import OtherStarts
 from pigou.solvers.solution.toll_choice import TollChoice
 from pigou.solvers.solution.verdict import verdict
@@ -134,8 +134,18 @@ class Solution:
 
     @property
     def trips(self) -> float:
-        """The trips made."""
+        """The trips made by car."""
         return float(self.pair_trips.sum())
+
+    @property
+    def transit_trips(self) -> float:
+        """The trips made by other modes."""
+        return float(shifted.transit(self).sum())
+
+    @cached_property
+    def elasticities(self) -> dict[str, float | None]:
+        """Of car trips and their distance here, to money cost and to time."""
+        return shifted.elasticities(self)
 
     @property
     def total_time(self) -> float:
@@ -161,7 +171,7 @@ class Solution:
     @cached_property
     def class_surplus(self) -> Floats:
         """Each class's consumer surplus."""
-        return frozen(self.problem.surplus(self.pair_costs))
+        return frozen(self.problem.demand.surplus(self.pair_costs))
 
     @property
     def welfare(self) -> float:

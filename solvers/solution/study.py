@@ -47,17 +47,18 @@ def origins(solution: "Solution") -> Any:
     import pandas as pd
 
     instance, before = solution.instance, solution.baseline or solution
-    zones, which = np.unique(solution.problem.pairs.origin, return_inverse=True)
+    nodes = instance.network.original.nodes
+    zones, which = np.unique(solution.problem.pairs.origin % len(nodes), return_inverse=True)
 
     def totals(values: Floats) -> Floats:
         return np.array([np.bincount(which, own) for own in values])
 
-    now, then = (own.problem.pair_surplus(own.pair_costs) for own in (solution, before))
+    now, then = (own.problem.demand.at(own.pair_costs).pair_surplus for own in (solution, before))
     gains, trips = totals(now - then), totals(before.pair_trips).sum(axis=0)
     gain = gains.sum(axis=0)
     return pd.DataFrame(
         {
-            "origin": instance.network.nodes[zones],
+            "origin": nodes[zones],
             "trips": totals(solution.pair_trips).sum(axis=0),
             instance.baseline.key("trips"): trips,
             "surplus_change": gain,
@@ -92,12 +93,11 @@ def select_link(solution: "Solution", links: Any) -> Any:
     network, equilibrium, frames = solution.instance.network, solution.equilibrium(), []
     if not (selected := network.mask(links)).any():
         raise InputError("select at least one link")
-    for at in np.flatnonzero(selected):
-        on_link = np.zeros_like(solution.class_flows)
-        on_link[:, at] = 1.0
+    for link in network.original.link_ids[selected[: network.original.size]]:
+        on_link = np.zeros_like(solution.class_flows) + network.mask(link)
         share = equilibrium.skims(on_link)
         trips = share * solution.pair_trips
         columns = {"trips": trips, "share": share}
         frames.append(by_pair(solution.problem, columns, trips > 0, solution.pair_trips))
-        frames[-1].insert(0, "link", network.link_ids[at])
+        frames[-1].insert(0, "link", link)
     return pd.concat(frames, ignore_index=True)

@@ -11,7 +11,7 @@ from pigou.formulation.instance import Instance
 from pigou.formulation.network.network import Network
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Goal
-from pigou.solvers.solution import schemes
+from pigou.solvers.solution import schemes, shifted
 
 if TYPE_CHECKING:
     from pigou.solvers.solution.solution import Solution
@@ -60,6 +60,7 @@ def summary(solution: "Solution") -> dict[str, Any]:
         **{name: number(getattr(solution, name)) for name in roads},
         "projected_gradient": number(solution.certificate.projected_gradient),
         **schemes.summary(solution),
+        **(shifted.summary(solution) if np.isfinite(solution.welfare) else {}),
         "proven": solution.certificate.proven_global,
         "proven_global": solution.certificate.proven_global,
         **{
@@ -89,7 +90,8 @@ def by_class(title: str, instance: Instance, rows: Floats) -> dict[str, Floats]:
 
 def link_columns(network: Network) -> dict[str, Any]:
     """The columns that name the links."""
-    return {"link": network.link_ids, "from_node": network.from_node, "to_node": network.to_node}
+    names = {"link": network.link_ids, "from_node": network.from_node, "to_node": network.to_node}
+    return names | network.period_of(np.arange(network.size), network.tail)
 
 
 def links(solution: "Solution") -> Any:
@@ -131,10 +133,12 @@ def _attributes(network: Network, taken: Any) -> Any:
     import pandas as pd
 
     given = pd.DataFrame(network.attributes or {"link": []})
-    given.index = find(network.link_ids, given.pop("link"))
+    given.index = find(network.original.link_ids, given.pop("link"))
     given = given[given.index >= 0]
-    if len(given) < network.size:  # Whole numbers must stay whole beside a blank.
+    if len(given) < network.original.size:  # Whole numbers must stay whole beside a blank.
         given = given.astype(dict.fromkeys(given.select_dtypes("integer"), "Int64"))
+    starts = range(0, network.size, network.original.size)
+    given = pd.concat([given.set_axis(given.index + first) for first in starts])
     return given.rename(columns=lambda title: f"input_{title}" if title in taken else title)
 
 
@@ -181,6 +185,7 @@ def by_pair(
         {
             "origin": nodes[pairs.origin[pair]],
             "destination": nodes[pairs.destination[pair]],
+            **instance.network.period_of(pairs.origin[pair], nodes),
             "class": np.array([*instance.named], dtype=object)[m],
             **{name: merged(name)[m, pair] for name in columns},
         }

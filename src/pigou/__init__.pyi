@@ -34,6 +34,7 @@ from .formulation.network.delay import (
 )
 from .formulation.network.interactions import Interactions as Interactions
 from .formulation.network.network import Network as Network
+from .formulation.network.periods import Period as Period
 from .formulation.network.today import Today as Today
 from .formulation.pricing.charge import Charge as Charge
 from .formulation.pricing.scheme import Scheme as Scheme
@@ -65,6 +66,7 @@ from .formulation.travellers.demand import (
     Trips as Trips,
 )
 from .formulation.travellers.nests import Nests as Nests
+from .formulation.travellers.shifts import Shifts as Shifts
 from .instances import (
     bundled_names as bundled_names,
     city as city,
@@ -98,6 +100,7 @@ from .solvers.equilibrium.derivatives import Derivative as Derivative
 from .solvers.equilibrium.parameters import (
     Beta as Beta,
     Capacity as Capacity,
+    Shift as Shift,
     Theta as Theta,
     ValueOfTime as ValueOfTime,
 )

@@ -75,7 +75,7 @@ def as_tolls(given: Any, network: Network, classes: Sequence[UserClass] = ()) ->
     """A toll for each link, or for each of these classes and link, or None for ``"marginal"``.
 
     Tolls are ``"none"``, a file, a data frame, one number a link, or a mapping by link id. A series
-    is such a mapping if its index is named ``link``.
+    is such a mapping if its index is named ``link``. A mapping holds in every period.
     """
     if isinstance(given, str) and given in ("marginal", "none"):
         return None if given == "marginal" else np.zeros(network.size)
@@ -89,13 +89,15 @@ def as_tolls(given: Any, network: Network, classes: Sequence[UserClass] = ()) ->
         links, values = [*given], [*given.values()]
     else:
         return _numbers(given, "tolls")
-    at, tolls = find(network.link_ids, links), np.zeros(network.size)
+    at, tolls = find(network.original.link_ids, links), np.zeros(network.original.size)
     if (at < 0).any():
         raise InputError(f"the network has no link {some(np.array(links, object)[at < 0])}")
     if len(twice := np.flatnonzero(np.bincount(at, minlength=1) > 1)):
-        raise InputError(f"there are several tolls for {some(map(network.describe, twice))}")
+        raise InputError(
+            f"there are several tolls for {some(map(network.original.describe, twice))}"
+        )
     tolls[at] = _numbers(values, "tolls")
-    return tolls
+    return np.resize(tolls, network.size)
 
 
 def _by_id(index: Any, network: Network) -> bool:

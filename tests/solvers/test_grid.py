@@ -67,7 +67,7 @@ def test_formulations_of_the_equilibrium_agree_with_newton(name, method, by_clas
 @every_variant
 def test_mpec_agrees_with_the_adjoint_method(name):
     best = optimum(name)
-    links = best.instance.network.link_ids[np.argsort(-best.tolls)[:3]]
+    links = np.unique(best.instance.network.link_ids[np.argsort(-best.tolls)[:3]])
     by_ipopt = alone(best.problem, "mpec", tollable=links)
     assert_matches(by_ipopt, pigou.solve(best.problem, method="newton", tollable=links))
     assert 0 < by_ipopt.welfare_gain < best.welfare_gain
@@ -141,7 +141,15 @@ def test_the_formulations_agree_on_bundled_instances(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["the paper's", "fixed demand", "linear demand", "pivot", "own trips", "much at once"],
+    [
+        "the paper's",
+        "fixed demand",
+        "linear demand",
+        "pivot",
+        "own trips",
+        "shifts",
+        "much at once",
+    ],
 )
 def test_deterministic_choice_is_the_limit_of_logit(name):
     instance = replace(variant(name), routes=pigou.AllRoutes())

@@ -29,7 +29,7 @@ def busiest_banned(seed, nodes=7, classes=2, **parts):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_one_bush_holds_each_networks_efficient_routes_once(seed):
-    instance = busiest_banned(seed, nodes=14, classes=4)
+    instance = busiest_banned(seed, nodes=14, classes=4, routes=pigou.Efficient())
     problem, network = pigou.prepare(instance), instance.network
     ends = problem.pairs.origin, problem.pairs.destination
     apart = [pigou.Efficient().build(network.without(own), *ends) for own in instance.closed]

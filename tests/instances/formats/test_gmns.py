@@ -4,7 +4,7 @@ import pytest
 
 import pigou
 from pigou.formulation.errors import InputError, PigouWarning
-from pigou.formulation.problem import Pairs
+from pigou.formulation.pairs import Pairs
 from pigou.instances import load_instance
 
 GMNS = """\
