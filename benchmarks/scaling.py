@@ -1,6 +1,6 @@
 """Time and memory against size, on generated cities that span over a tenfold range.
 
-The size is that of the route set: its arcs for efficient routes, and its twigs for generated ones.
+The size is that of the route set: its arcs for efficient routes, and its tree nodes for generated ones.
 """
 
 import argparse
@@ -22,7 +22,7 @@ print(getattr(solution.problem.routes, sys.argv[2]), time.process_time())
 """
 KINDS = {
     "efficient": (pigou.Efficient(), "arcs", [(70, 200), (100, 200), (135, 350), (180, 550)]),
-    "generated": (pigou.Generated(1e-4), "twigs", [(32, 150), (50, 150), (72, 150), (104, 150)]),
+    "generated": (pigou.Generated(1e-4), "size", [(32, 150), (50, 150), (72, 150), (104, 150)]),
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -15,29 +15,29 @@ from pigou.formulation.routes.shortest import ROUNDING
 class Trees(NamedTuple):
     """The trees of a few origins, which one thread works on at a time.
 
-    Tree b has the twigs from ``twig_start[b]`` to ``twig_start[b + 1]``, and likewise its pairs.
-    Pair w has the routes from ``route_start[w]`` to ``route_start[w + 1]``. Twigs are numbered
-    within their tree from 1, and 0 is the root. A twig comes after its ``parent``, so one pass
+    Tree b has the tree nodes from ``node_start[b]`` to ``node_start[b + 1]``, and likewise its pairs.
+    Pair w has the routes from ``route_start[w]`` to ``route_start[w + 1]``. They are numbered
+    within their tree from 1, and 0 is the root. Each comes after its ``parent``, so one pass
     sums costs from the root outward, and one pass backward sums flows.
     """
 
     origin: Ints
-    twig_start: Ints
+    node_start: Ints
     parent: Ints
     link: Ints
     pair_start: Ints
     destination: Ints
     route_start: Ints
     end: Ints
-    """The twig at which each route ends."""
+    """The tree node at which each route ends."""
 
     @classmethod
     def bare(cls, origin: Ints, destination: Ints) -> "Trees":
         """Trees without routes, for pairs that are sorted by origin."""
         origins, pairs = np.unique(origin.astype(np.int64), return_counts=True)
         none, ends = np.zeros(0, np.uint32), destination.astype(np.int64)
-        twig_start, route_start = offsets(0 * pairs), offsets(0 * ends)
-        return cls(origins, twig_start, none, none, offsets(pairs), ends, route_start, none)
+        node_start, route_start = offsets(0 * pairs), offsets(0 * ends)
+        return cls(origins, node_start, none, none, offsets(pairs), ends, route_start, none)
 
 
 class Roads(NamedTuple):
@@ -53,11 +53,11 @@ class Roads(NamedTuple):
 
 def graft(trees: Trees, roads: Roads, distance: Floats, beaten: Mask) -> Trees:
     """Give each beaten pair its cheapest route, from each origin's ``distance`` to every node."""
-    twigs = np.empty((2, len(trees.link) + distance.size), np.uint32)
+    nodes = np.empty((2, len(trees.link) + distance.size), np.uint32)
     room = trees._replace(
-        twig_start=np.zeros_like(trees.twig_start),
-        parent=twigs[0],
-        link=twigs[1],
+        node_start=np.zeros_like(trees.node_start),
+        parent=nodes[0],
+        link=nodes[1],
         route_start=np.zeros_like(trees.route_start),
         end=np.empty(len(trees.end) + len(beaten), np.uint32),
     )
@@ -69,9 +69,9 @@ def graft(trees: Trees, roads: Roads, distance: Floats, beaten: Mask) -> Trees:
         distance,
         beaten,
         *scratch,
-        np.zeros(np.diff(trees.twig_start).max() + 1),
+        np.zeros(np.diff(trees.node_start).max() + 1),
     )
-    parent, link = twigs[:, : room.twig_start[-1]].copy()
+    parent, link = nodes[:, : room.node_start[-1]].copy()
     return room._replace(parent=parent, link=link, end=room.end[: room.route_start[-1]].copy())
 
 
@@ -82,34 +82,34 @@ def _graft(
     roads: Roads,
     distance: Floats,
     beaten: Mask,
-    twig_at: Ints,
+    tip_at: Ints,
     way: Ints,
     cost: Floats,
 ) -> None:
     """A route is walked back from its destination, by the links that give the distances, until it
-    meets a node to which the tree has the cheapest way already. Only the rest needs new twigs."""
+    meets a node to which the tree has the cheapest way already. Only the rest needs new tree nodes."""
     enter_start, entering, tail, head, through, costs = roads
     origins, old_start, old_parent, old_link, _, _, old_routes, old_end = old
-    _, twig_start, parent, link, pair_start, destination, route_start, end = new
+    _, node_start, parent, link, pair_start, destination, route_start, end = new
     for b in range(len(origins)):
-        origin, least, first, was = origins[b], distance[b], twig_start[b], old_start[b]
+        origin, least, first, was = origins[b], distance[b], node_start[b], old_start[b]
         size = old_start[b + 1] - was
-        twig_at[:] = -1
-        twig_at[origin] = 0
+        tip_at[:] = -1
+        tip_at[origin] = 0
         for t in range(size):
             before, a = old_parent[was + t], old_link[was + t]
             parent[first + t], link[first + t] = before, a
-            cost[t + 1], rival = cost[before] + costs[a], twig_at[head[a]]
+            cost[t + 1], rival = cost[before] + costs[a], tip_at[head[a]]
             cheapest = cost[t + 1] <= least[head[a]] * (1 + ROUNDING) < np.inf
             if cheapest and (rival < 0 or cost[t + 1] < cost[rival]):
-                twig_at[head[a]] = t + 1
+                tip_at[head[a]] = t + 1
 
         for w in range(pair_start[b], pair_start[b + 1]):
             routes, node, steps, wanted = route_start[w], destination[w], 0, beaten[w]
             for k in range(old_routes[w], old_routes[w + 1]):
                 end[routes], routes = old_end[k], routes + 1
-                wanted &= old_end[k] != twig_at[node]
-            while wanted and twig_at[node] < 0:
+                wanted &= old_end[k] != tip_at[node]
+            while wanted and tip_at[node] < 0:
                 best, onward = np.inf, node
                 for at in range(enter_start[node], enter_start[node + 1]):
                     i, by_it = tail[entering[at]], least[tail[entering[at]]] + costs[entering[at]]
@@ -119,21 +119,21 @@ def _graft(
                 node, steps, wanted = onward, steps + 1, best < np.inf
             if wanted:
                 for step in range(steps - 1, -1, -1):
-                    parent[first + size], link[first + size] = twig_at[node], way[step]
+                    parent[first + size], link[first + size] = tip_at[node], way[step]
                     node, size = head[way[step]], size + 1
-                    twig_at[node] = size
-                end[routes], routes = twig_at[node], routes + 1
+                    tip_at[node] = size
+                end[routes], routes = tip_at[node], routes + 1
             route_start[w + 1] = routes
-        twig_start[b + 1] = first + size
+        node_start[b + 1] = first + size
 
 
 @LateKernel
 def least(trees: Trees, costs: Floats) -> Floats:
     """The cost of each pair's cheapest route."""
-    _, twig_start, parent, link, pair_start, destination, route_start, end = trees
+    _, node_start, parent, link, pair_start, destination, route_start, end = trees
     found = np.full(len(destination), np.inf)
-    for b in range(len(twig_start) - 1):
-        up, by = parent[twig_start[b] : twig_start[b + 1]], link[twig_start[b] : twig_start[b + 1]]
+    for b in range(len(node_start) - 1):
+        up, by = parent[node_start[b] : node_start[b + 1]], link[node_start[b] : node_start[b + 1]]
         cost = np.zeros(len(up) + 1)
         for t in range(len(up)):
             cost[t + 1] = cost[up[t]] + costs[by[t]]
@@ -145,13 +145,13 @@ def least(trees: Trees, costs: Floats) -> Floats:
 
 def unfold(trees: Trees) -> tuple[Ints, Ints]:
     """The number of links of each route, and all those links from first to last."""
-    tree_start = trees.twig_start[:-1].repeat(np.diff(trees.route_start[trees.pair_start])) - 1
-    route, twig, steps = np.arange(len(trees.end), dtype=np.int32), trees.end, []
+    tree_start = trees.node_start[:-1].repeat(np.diff(trees.route_start[trees.pair_start])) - 1
+    route, tip, steps = np.arange(len(trees.end), dtype=np.int32), trees.end, []
     while len(route):
-        at = tree_start[route] + twig
+        at = tree_start[route] + tip
         steps.append((route, trees.link[at]))
-        twig = trees.parent[at]
-        route, twig = route[twig > 0], twig[twig > 0]
+        tip = trees.parent[at]
+        route, tip = route[tip > 0], tip[tip > 0]
     sizes = np.zeros(len(trees.end), np.int64)
     for route, _ in steps:
         sizes[route] += 1

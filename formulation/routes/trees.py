@@ -1,7 +1,7 @@
 """Generated routes, held as one prefix tree an origin.
 
-An origin's routes share their beginnings, so each beginning is kept once. A *twig* is one link at
-the end of one beginning, and a route is the twig at which it ends. A set starts with each pair's
+An origin's routes share their beginnings, so each beginning is kept once. A *tree node* is the last
+link of one beginning, and a route is the one at which it ends. A set starts with each pair's
 quickest route, and grows by the routes that are cheapest at given costs. None is ever dropped.
 """
 
@@ -22,7 +22,7 @@ from pigou.formulation.routes.sets import ListedRoutes, RouteSet, ticks
 from pigou.formulation.routes.shortest import Search, origin_blocks, untied, worth_compiling
 from pigou.formulation.routes.tree_kernel import Roads, Trees
 
-MAX_TWIGS = 250_000_000
+MAX_NODES = 250_000_000
 """Each takes 8 bytes, and twice that while the set grows."""
 
 
@@ -63,7 +63,7 @@ class RouteTrees(RouteSet):
         return len(self.link_rank)
 
     @property
-    def twigs(self) -> int:
+    def size(self) -> int:
         """The size of all trees, which time and memory grow with."""
         return sum(len(block.link) for block in self.blocks)
 
@@ -126,10 +126,10 @@ class RouteTrees(RouteSet):
         return self if same else replace(self, blocks=blocks), np.concatenate(least)
 
 
-def _require_room(twigs: float) -> None:
-    if twigs > MAX_TWIGS:
+def _require_room(nodes: float) -> None:
+    if nodes > MAX_NODES:
         raise TooLargeError(
-            f"the generated routes need about {twigs:,.0f} links in their prefix trees, and the "
-            f"limit is {MAX_TWIGS:,}. Raise routes.gap, merge zones, or cut the network down to "
+            f"the generated routes need about {nodes:,.0f} links in their prefix trees, and the "
+            f"limit is {MAX_NODES:,}. Raise routes.gap, merge zones, or cut the network down to "
             "the study area."
         )

@@ -65,11 +65,11 @@ def _heaviest_on_bushes(bushes: Bushes, weights: Floats) -> Floats:
 
 @LateKernel
 def _heaviest_on_trees(trees: Trees, weights: Floats) -> Floats:
-    twig_start, through = trees.twig_start, np.zeros(len(weights))
-    for b in range(len(twig_start) - 1):
-        parent = trees.parent[twig_start[b] : twig_start[b + 1]]
-        link = trees.link[twig_start[b] : twig_start[b + 1]]
-        # First the sum from the root to each twig, and then the greatest sum beyond it.
+    node_start, through = trees.node_start, np.zeros(len(weights))
+    for b in range(len(node_start) - 1):
+        parent = trees.parent[node_start[b] : node_start[b + 1]]
+        link = trees.link[node_start[b] : node_start[b + 1]]
+        # First the sum from the root to each node, and then the greatest sum beyond it.
         load = np.zeros(len(link) + 1)
         for t in range(len(link)):
             load[t + 1] = load[parent[t]] + weights[link[t]]

@@ -4,7 +4,7 @@ Each loop serves two classes on one block of trees. A pass *outward* sums link v
 route, and a pass *inward* sums route flows on every link. A route's *share* is its part of its
 pair's trips.
 
-The passes wait on each twig's parent, so a second class costs them next to nothing. Their arrays
+The passes wait on each node's parent, so a second class costs them next to nothing. Their arrays
 hold the two as the halves of a complex number, which are only ever added. The other loops take the
 same memory as two columns.
 """
@@ -22,11 +22,11 @@ Couples = NDArray[np.complex128]
 @Kernel
 def outward(trees: Trees, link_values: Couples) -> Couples:
     """The sum of these values along each route."""
-    _, twig_start, parent, link, pair_start, _, route_start, end = trees
+    _, node_start, parent, link, pair_start, _, route_start, end = trees
     sums = np.empty(len(end), np.complex128)
-    so_far = np.zeros(np.diff(twig_start).max() + 1, np.complex128)
-    for b in range(len(twig_start) - 1):
-        up, by = parent[twig_start[b] : twig_start[b + 1]], link[twig_start[b] : twig_start[b + 1]]
+    so_far = np.zeros(np.diff(node_start).max() + 1, np.complex128)
+    for b in range(len(node_start) - 1):
+        up, by = parent[node_start[b] : node_start[b + 1]], link[node_start[b] : node_start[b + 1]]
         for t in range(len(up)):
             so_far[t + 1] = so_far[up[t]] + link_values[by[t]]
         for k in range(route_start[pair_start[b]], route_start[pair_start[b + 1]]):
@@ -37,10 +37,10 @@ def outward(trees: Trees, link_values: Couples) -> Couples:
 @Kernel
 def inward(trees: Trees, route_flows: Couples, link_flows: Couples) -> None:
     """Add each route's flow to its links."""
-    _, twig_start, parent, link, pair_start, _, route_start, end = trees
-    beyond = np.zeros(np.diff(twig_start).max() + 1, np.complex128)
-    for b in range(len(twig_start) - 1):
-        up, by = parent[twig_start[b] : twig_start[b + 1]], link[twig_start[b] : twig_start[b + 1]]
+    _, node_start, parent, link, pair_start, _, route_start, end = trees
+    beyond = np.zeros(np.diff(node_start).max() + 1, np.complex128)
+    for b in range(len(node_start) - 1):
+        up, by = parent[node_start[b] : node_start[b + 1]], link[node_start[b] : node_start[b + 1]]
         beyond[: len(up) + 1] = 0.0
         for k in range(route_start[pair_start[b]], route_start[pair_start[b + 1]]):
             beyond[end[np.uint64(k)]] += route_flows[np.uint64(k)]
@@ -81,9 +81,11 @@ def split(pair: Ints, share: Floats, trips: Floats) -> Floats:
 @Kernel
 def average(pair: Ints, share: Floats, values: Floats, means: Floats) -> None:
     """Add to each pair the mean of a value a route."""
-    for m in range(len(means)):
-        for k, w in enumerate(pair):
-            means[m, w] += share[k, m] * values[k, m]
+    first, last, both = means[0], means[-1], len(means) > 1
+    for k, w in enumerate(pair):
+        first[w] += share[k, 0] * values[k, 0]
+        if both:
+            last[w] += share[k, 1] * values[k, 1]
 
 
 @Kernel

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,13 @@ from pigou.formulation.routes.tree_kernel import Trees
 from pigou.formulation.routes.trees import RouteTrees
 from pigou.formulation.travellers.pair_demand import Slope
 from pigou.solvers.loading import tree_kernel as kernel
-from pigou.solvers.loading.loaders import MAX_SHARES, TASKS, Loader
+from pigou.solvers.loading.loaders import MAX_SHARES, Loader
+from pigou.solvers.loading.stretches import contracted
 from pigou.solvers.loading.tree_kernel import Couples
 
 _NONE = np.zeros(0, complex)
+TASKS = 4
+"""The parts that a loading is cut into, each with flows of its own on all stretches."""
 
 
 class _Part(NamedTuple):
@@ -42,6 +46,7 @@ class TreeLoader(Loader):
         super().__init__(problem)
         assert isinstance(problem.routes, RouteTrees)
         self._routes = problem.routes
+        self._blocks, self._stretches = contracted(problem.routes)
         self._theta = problem.instance.theta
         if problem.terms > MAX_SHARES:
             raise TooLargeError(
@@ -61,24 +66,32 @@ class TreeLoader(Loader):
     ) -> Floats:
         """Hand ``work`` each block and couple of classes, with these class link values summed along
         its routes, and put the route flows that it returns on the links."""
-        blocks, classes = self._routes.blocks, len(self._theta)
-        values = np.zeros((len(self._couples), self._routes.link_count), complex)
+        blocks, classes, stretches = self._blocks, len(self._theta), self._stretches
+        links = np.zeros((len(self._couples), self._routes.link_count), complex)
         if link_values is not None:
-            values.real, values.imag[: classes // 2] = link_values[::2], link_values[1::2]
+            links.real, links.imag[: classes // 2] = link_values[::2], link_values[1::2]
+            values = [kernel.outward(stretches, own) for own in links]
 
-        def task(first: int) -> Couples:
-            links = np.zeros_like(values)
-            for n in range(first, len(blocks), TASKS):
-                for c, couple in enumerate(self._couples):
-                    sums = _NONE if link_values is None else kernel.outward(blocks[n], values[c])
-                    at = couple, self._routes.spans[n]
-                    part = _Part(blocks[n], self._pair[n], self._shares[n][c], at)
-                    if (flows := work(part, sums.view(float).reshape(-1, 2))) is not None:
-                        kernel.inward(blocks[n], flows.view(complex).ravel(), links[c])
-            return links
+        def task(first: int) -> Couples | None:
+            carried = None
+            for n, (c, couple) in product(
+                range(first, len(blocks), TASKS), enumerate(self._couples)
+            ):
+                sums = _NONE if link_values is None else kernel.outward(blocks[n], values[c])
+                at = couple, self._routes.spans[n]
+                part = _Part(blocks[n], self._pair[n], self._shares[n][c], at)
+                if (flows := work(part, sums.view(float).reshape(-1, 2))) is not None:
+                    if carried is None:
+                        carried = np.zeros((len(links), len(stretches.end)), complex)
+                    kernel.inward(blocks[n], flows.view(complex).ravel(), carried[c])
+            return carried
 
         tasks = range(min(TASKS, len(blocks)))
-        links = reduce(np.add, in_threads(task, tasks, size=self._routes.twigs * len(values)))
+        found = in_threads(task, tasks, size=self.problem.terms)
+        links[:] = 0
+        if loaded := [own for own in found if own is not None]:
+            for flows, own in zip(reduce(np.add, loaded), links, strict=True):
+                kernel.inward(stretches, flows, own)
         return np.stack([links.real, links.imag], axis=1).reshape(2 * len(links), -1)[:classes]
 
     def _choose(self, link_costs: Floats) -> Floats:

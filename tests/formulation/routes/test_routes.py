@@ -114,11 +114,11 @@ def test_trees_grow_by_cheapest_simple_routes_and_hold_none_twice(seed, compiled
         assert set(found) <= simple.keys()
 
 
-def test_too_many_twigs_are_refused_from_a_sample(monkeypatch):
+def test_too_many_tree_nodes_are_refused_from_a_sample(monkeypatch):
     instance, grown = replace(pigou.city(16, zones=256), routes=pigou.Generated()), []
     graft = tree_kernel.graft
     monkeypatch.setattr(trees, "origin_blocks", lambda origin: shortest.origin_blocks(origin, 4))
-    monkeypatch.setattr(trees, "MAX_TWIGS", 1000)
+    monkeypatch.setattr(trees, "MAX_NODES", 1000)
     monkeypatch.setattr(tree_kernel, "graft", lambda *a: grown.append(1) or graft(*a))
     with pytest.raises(pigou.TooLargeError, match="the limit is 1,000"):
         pigou.prepare(in_paper_form(instance))
