@@ -1,6 +1,6 @@
 """Time and memory against size, on generated cities that span over a tenfold range.
 
-The size is that of the route set: its arcs for efficient routes, and its tree nodes for generated ones.
+The size is that of the route set: arcs for efficient routes, and tree nodes for generated ones.
 """
 
 import argparse

@@ -51,6 +51,12 @@ def find(known: Ids, wanted: Any) -> Ints:
     return np.where(known[position] == wanted, position, -1)
 
 
+def among(ids: Ids, wanted: Any) -> Mask:
+    """Which of these ids are wanted."""
+    wanted = as_ids(wanted)
+    return find(wanted, ids) >= 0 if len(wanted) else np.zeros(len(ids), bool)
+
+
 def offsets(sizes: ArrayLike) -> Ints:
     """Where consecutive runs of these sizes start, followed by where the last one ends."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)

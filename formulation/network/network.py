@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from pigou.formulation.arrays import Floats, Ids, Ints, Mask, as_ids, find, frozen
+from pigou.formulation.arrays import Floats, Ids, Ints, Mask, among, as_ids, find, frozen
 from pigou.formulation.errors import InputError, require_positive, some
 from pigou.formulation.network.delay import PRACTICAL_DELAY, Delay, flow_at_delay, formula_faults
 from pigou.formulation.network.interactions import Interactions, weight_matrix
+from pigou.formulation.network.periods import Copies
 from pigou.formulation.variant import added
 
 METRES = {"foot": 0.3048, "metre": 1.0, "kilometre": 1000.0, "mile": 1609.344}
@@ -38,7 +40,8 @@ class Network:
             for each unit of length. It is one number, or one a link.
         closed: The ids of links that nobody may use, such as one that is to be removed.
         attributes: Columns of the user's own for the table of links. Their ``link`` has the ids.
-        nodes: The sorted ids of the nodes that have a link.
+        copies: Set by an instance with periods, whose network has the links once for each.
+        nodes: The sorted ids of the nodes that have a link, once for each period.
         tail, head: The position in ``nodes`` of each link's ends.
     """
 
@@ -55,9 +58,12 @@ class Network:
     closed: Sequence[Any] | None = added(None)
     attributes: Mapping[str, Any] | None = added(None)
     length_unit: str | None = added(None)
+    copies: Copies | None = added(None)
     nodes: Ids = field(init=False)
     tail: Ints = field(init=False)
     head: Ints = field(init=False)
+
+    BY_LINK = ("from_node", "to_node", "link_ids", "length", "external_cost")
 
     def __post_init__(self) -> None:
         size = len(self.from_node)
@@ -77,6 +83,8 @@ class Network:
 
         ends = as_ids(np.concatenate([as_ids(self.from_node), as_ids(self.to_node)]))
         nodes, position = np.unique(ends, return_inverse=True)
+        count = len(self.periods) or 1
+        position += len(nodes) * (np.arange(2 * size) % size * count // size)
         listed = self.interactions
         settled = {
             "from_node": ends[:size],
@@ -86,7 +94,7 @@ class Network:
             "centroids": as_ids(self.centroids),
             "interactions": None if listed is None else Interactions.of(listed),
             "opposing": float(self.opposing),
-            "nodes": as_ids(nodes),
+            "nodes": as_ids(np.tile(nodes, count)),
             "tail": frozen(position[:size], int),
             "head": frozen(position[size:], int),
         }
@@ -95,6 +103,9 @@ class Network:
         self._check()
 
     def _check(self) -> None:
+        if self.copies:
+            _ = self.by_period  # Each of those checks itself.
+            return
         ids, uses = np.unique(self.link_ids, return_counts=True)
         if (uses > 1).any():
             raise InputError(f"these link ids are used more than once: {some(ids[uses > 1])}")
@@ -123,6 +134,63 @@ class Network:
     def size(self) -> int:
         """The number of links."""
         return len(self.from_node)
+
+    @property
+    def periods(self) -> list[str]:
+        """The names of the periods that the links are copied for."""
+        return [own.name for own in self.copies.periods] if self.copies else []
+
+    @cached_property
+    def by_period(self) -> list["Network"]:
+        """Each period's links as a network of their own. Without periods, this one alone."""
+        if not self.copies:
+            return [self]
+        columns = {name: own for name in self.BY_LINK if np.ndim(own := getattr(self, name))}
+        return [
+            replace(
+                self,
+                delay=self.delay.select(at),
+                copies=None,
+                **{name: np.asarray(own)[at] for name, own in columns.items()},
+            )
+            for at in np.arange(self.size).reshape(len(self.periods), -1)
+        ]
+
+    @cached_property
+    def original(self) -> "Network":
+        """The links as they were before they were copied for each period."""
+        return replace(self.by_period[0], delay=self.copies.delay) if self.copies else self
+
+    def period_of(self, at: Any, among: Any) -> dict[str, Any]:
+        """The column ``period`` for these positions among ``nodes`` or the links, if it has any."""
+        names = np.array(self.periods, dtype=object)
+        return {"period": names[np.asarray(at) * len(names) // len(among)]} if self.copies else {}
+
+    @cached_property
+    def link_labels(self) -> Ids:
+        """The link ids, made distinct as in ``37@peak`` where there are periods."""
+        return self._labelled(self.link_ids)
+
+    @cached_property
+    def node_labels(self) -> Ids:
+        """The same for ``nodes``."""
+        return self._labelled(self.nodes)
+
+    def _labelled(self, ids: Ids) -> Ids:
+        once = ids[: len(ids) // (len(self.periods) or 1)].tolist()
+        return (
+            as_ids([f"{own}@{name}" for name in self.periods for own in once])
+            if self.copies
+            else ids
+        )
+
+    def locate(self, ids: Any, periods: Any) -> Ints:
+        """The position in ``nodes`` of each of these in the period named beside it, or -1."""
+        at = find(self.original.nodes, ids)
+        if not self.copies:
+            return at
+        first = len(self.original.nodes) * find(np.array(self.periods), np.asarray(periods, str))
+        return np.where(at >= 0, first + at, -1)
 
     @cached_property
     def free_flow_time(self) -> Floats:
@@ -158,7 +226,10 @@ class Network:
     def cross_weights(self) -> Any:
         """The share of each column's flow that each row's link feels beside its own, as a sparse
         matrix. None if every link's time depends on its own flow alone."""
-        return weight_matrix(self)
+        blocks = [weight_matrix(own) for own in self.by_period]
+        return (
+            blocks[0] if not self.copies or blocks[0] is None else sparse.block_diag(blocks, "csr")
+        )
 
     @cached_property
     def causes_delay(self) -> Mask:
@@ -189,23 +260,23 @@ class Network:
     @cached_property
     def through(self) -> Mask:
         """Which of ``nodes`` a route may pass through."""
-        return frozen(~np.isin(np.arange(len(self.nodes)), find(self.nodes, self.centroids)), bool)
+        return frozen(~among(self.nodes, self.centroids), bool)
 
     @cached_property
     def positions(self) -> Floats:
         """The coordinates of ``nodes``, one row each, and NaN where there are none."""
         positions = np.full((len(self.nodes), 2), np.nan)
         if self.coordinates:
-            at = find(self.nodes, self.coordinates.keys())
-            positions[at[at >= 0]] = np.array(list(self.coordinates.values()))[at >= 0]
+            at = find(as_ids(self.coordinates.keys()), self.nodes)
+            positions[at >= 0] = np.array(list(self.coordinates.values()))[at[at >= 0]]
         return frozen(positions)
 
     def mask(self, ids: Any) -> Mask:
-        """Which links have these ids, or this one."""
+        """Which links have these ids, or this one, in any period."""
         ids = as_ids(() if ids is None else [ids] if np.isscalar(ids) else ids)
         if ((at := find(self.link_ids, ids)) < 0).any():
             raise InputError(f"the network has no link {some(ids[at < 0])}")
-        return np.bincount(at, minlength=self.size) > 0
+        return among(self.link_ids, ids)
 
     def without(self, links: Mask) -> "Network":
         """A network to search for routes in, where these links lead back to their own start.
@@ -221,4 +292,5 @@ class Network:
 
     def describe(self, index: Any) -> str:
         """The link at a position, as a message names it: ``link 3 (2→1)``."""
-        return f"link {self.link_ids[index]} ({self.from_node[index]}→{self.to_node[index]})"
+        when = "".join(f" in {name}" for name in self.period_of(index, self.tail).values())
+        return f"link {self.link_ids[index]} ({self.from_node[index]}→{self.to_node[index]}){when}"

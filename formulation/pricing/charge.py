@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import MAX_AMOUNT, Floats, Ids, Ints, Mask, as_ids, find
+from pigou.formulation.arrays import MAX_AMOUNT, Floats, Ids, Ints, Mask, among, as_ids, find
 from pigou.formulation.errors import InputError, some, suggest
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.network import METRES, Network
+from pigou.formulation.variant import added
 
 AREAS = {"into": (False, True), "out_of": (True, False), "within": (True, True)}
 """For each key that names an area by its nodes: whether a link's tail and head lie inside."""
@@ -43,6 +44,7 @@ class Charge:
             each link, and links with the same label share a level.
         lower, upper: The bounds, 0 and none by default. With ``each`` they may differ by link.
         level: Fixes the level.
+        periods: When it is levied. By default always. With ``each``, levels differ by period.
     """
 
     name: str = "charge"
@@ -57,6 +59,7 @@ class Charge:
     lower: Any = None
     upper: Any = None
     level: float | None = None
+    periods: Any = added(None)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -68,7 +71,7 @@ class Charge:
             raise self._fault("links", f"give either {areas[0]} or links, not both")
         if self.per not in UNITS:
             raise self._fault("per", f"per cannot be {self.per!r}. {suggest(str(self.per), UNITS)}")
-        for key in (*areas, "links", "classes"):
+        for key in (*areas, "links", "classes", "periods"):
             if getattr(self, key) is not None and not (key == "links" and self.everywhere):
                 object.__setattr__(self, key, self._ids(key))
         self._check_bounds()
@@ -83,7 +86,21 @@ class Charge:
         return network.length_unit or self.per if self.per == "length" else self.per
 
     def positions(self, network: Network) -> Ints:
-        """Where its links stand in the network."""
+        """Where its links stand in the network, period by period."""
+        first = network.original.size * self.when(network)
+        return (first[:, None] + self._in_one_period(network.original)).ravel()
+
+    def when(self, network: Network) -> Ints:
+        """Which of the network's periods it is levied in."""
+        if self.periods is None:
+            return np.arange(len(network.periods) or 1)
+        names, wanted = network.periods, self.periods.astype(str).tolist()
+        for name in (own for own in wanted if own not in names):
+            hint = suggest(name, names) if names else "The instance has no [[periods]]."
+            raise self._fault("periods", f"no period is {name!r}. {hint}")
+        return np.flatnonzero(np.isin(names, wanted))
+
+    def _in_one_period(self, network: Network) -> Ints:
         if self.everywhere:
             return np.arange(network.size)
         if self.links is not None:
@@ -100,7 +117,7 @@ class Charge:
 
     def inside(self, key: str, network: Network) -> Mask:
         """Which of the network's nodes one of its areas holds."""
-        return np.isin(np.arange(len(network.nodes)), self._found(key, network.nodes, "node"))
+        return among(network.nodes, network.nodes[self._found(key, network.nodes, "node")])
 
     def multiples(self, instance: Instance) -> Floats:
         """How many times the level one vehicle of each class pays."""
@@ -117,15 +134,17 @@ class Charge:
         from scipy import sparse
 
         network = instance.network
-        at = self.positions(network)
+        at, when = self.positions(network), self.when(network)
         names, column, first = [self.name], np.zeros(len(at), int), np.zeros(1, int)
         if np.ndim(self.each) or self.each:
-            labels = np.asarray(self.each if np.ndim(self.each) else network.link_ids[at], str)
+            labels = np.asarray(self.each if np.ndim(self.each) else network.link_labels[at], str)
+            if np.ndim(self.each) and network.periods:
+                labels = np.array([f"{own}@{network.periods[n]}" for n in when for own in labels])
             number = {label: n for n, label in enumerate(dict.fromkeys(labels.tolist()))}
             names = [f"{self.name}.{label}" for label in number]
             column = np.array([number[label] for label in labels.tolist()])
             first = np.unique(column, return_index=True)[1]
-        lower, upper = (np.broadcast_to(bound, len(at)) for bound in self.bounds)
+        lower, upper = (np.resize(bound, len(at)) for bound in self.bounds)
         if len(odd := at[(lower != lower[first][column]) | (upper != upper[first][column])]):
             cause = f"{network.describe(odd[0])} shares its level, but has bounds of its own"
             raise self._fault("links", cause)

@@ -57,7 +57,7 @@ class Tollable:
 
     def positions(self, network: Network) -> Ints:
         """Where these links stand in the network."""
-        at = find(network.link_ids, self.links)
+        at = find(network.original.link_ids, self.links)
         if (at < 0).any():
             raise InputError(f"the network has no link {some(self.links[at < 0])}")
         return at

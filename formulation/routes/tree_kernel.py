@@ -15,8 +15,8 @@ from pigou.formulation.routes.shortest import ROUNDING
 class Trees(NamedTuple):
     """The trees of a few origins, which one thread works on at a time.
 
-    Tree b has the tree nodes from ``node_start[b]`` to ``node_start[b + 1]``, and likewise its pairs.
-    Pair w has the routes from ``route_start[w]`` to ``route_start[w + 1]``. They are numbered
+    Tree b has the nodes from ``node_start[b]`` to ``node_start[b + 1]``, and likewise its pairs.
+    Pair w has the routes from ``route_start[w]`` to ``route_start[w + 1]``. Nodes are numbered
     within their tree from 1, and 0 is the root. Each comes after its ``parent``, so one pass
     sums costs from the root outward, and one pass backward sums flows.
     """
@@ -87,7 +87,7 @@ def _graft(
     cost: Floats,
 ) -> None:
     """A route is walked back from its destination, by the links that give the distances, until it
-    meets a node to which the tree has the cheapest way already. Only the rest needs new tree nodes."""
+    meets a node to which the tree has the cheapest way already. Only the rest is added."""
     enter_start, entering, tail, head, through, costs = roads
     origins, old_start, old_parent, old_link, _, _, old_routes, old_end = old
     _, node_start, parent, link, pair_start, destination, route_start, end = new

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats
+from pigou.formulation.arrays import Floats, Ints
 from pigou.formulation.errors import InputError, some
 from pigou.formulation.network.counts import Counts
 from pigou.formulation.network.network import Network
@@ -14,11 +14,12 @@ from pigou.formulation.travellers.classes import UserClass
 from pigou.instances.readers.link_tables import (
     EVERYONE,
     Rows,
+    by_period,
     class_column,
     link_rows,
     read_link_table,
 )
-from pigou.instances.readers.splits import choice_of
+from pigou.instances.readers.splits import choice_of, period_column
 from pigou.instances.readers.toll_columns import class_names, payers_of
 from pigou.instances.tables.reading import Reading
 from pigou.instances.tables.spelling import bare_title, key, loose
@@ -43,27 +44,42 @@ def read_counts(source: Any, network: Network, classes: Sequence[UserClass]) -> 
         table = read_link_table(source, COUNTS | own, network, reading, _NAMED)
         for column in (n for n, title in enumerate(table.header) if key(title).startswith("toll")):
             table.use(column)  # Those who take counts read the tolls beside them.
-        rows = _without_sums(link_rows(table, network, reading))
-        back = np.full(network.size, -1)
-        back[rows.at] = rows.back
-        rows.table.refuse(
-            back[rows.at] != rows.back, "the link is counted both alone and with its opposite"
-        )
-        found = {
-            name: _counted(own, column, network, reading)
-            for name, (own, column) in _sources(rows, classes).items()
-        }
-        total, by_class = found.pop("", None), _by_class(table.name, found, classes)
-        added = np.full(network.size, np.nan) if by_class is None else by_class.sum(axis=0)
-        total = added if total is None else np.where(np.isnan(total), added, total)
-        # Each class's count may have been rounded to a whole vehicle.
-        is_off = np.abs(total - added) > 0.01 * total + 0.5 * (1 + len(classes))
-        for link in rows.at[is_off[rows.at]][:1]:
-            cause = f"the classes add up to {added[link]:g}, but the total is {total[link]:g}"
-            rows.table.refuse(is_off[rows.at], cause)
-        if np.isnan(total).all() and by_class is None:
+        if len(network.periods) > 1 and period_column(table, network.periods) is None:
+            raise InputError(f"{table.name} needs a column period, with {some(network.periods)}")
+        parts = [_in_one_period(*own, classes, reading) for own in by_period(table, network)]
+        total, back = (np.concatenate([part[n] for part in parts]) for n in (0, 2))
+        blank = np.full((len(classes), network.original.size), np.nan)
+        by_class = np.hstack([blank if part[1] is None else part[1] for part in parts])
+        if np.isnan(total).all() and np.isnan(by_class).all():
             raise InputError(f"{table.name} has no counts")
-    return Counts(total, by_class, back if (back >= 0).any() else None)
+    first = np.arange(network.size) // network.original.size * network.original.size
+    together = np.where(back >= 0, first + back, -1) if (back >= 0).any() else None
+    return Counts(total, None if np.isnan(by_class).all() else by_class, together)
+
+
+def _in_one_period(
+    table: Table, network: Network, classes: Sequence[UserClass], reading: Reading
+) -> tuple[Floats, Floats | None, Ints]:
+    """The totals, the counts by class, and the link that each is counted together with, or -1."""
+    rows = _without_sums(link_rows(table, network, reading))
+    back = np.full(network.size, -1)
+    back[rows.at] = rows.back
+    rows.table.refuse(
+        back[rows.at] != rows.back, "the link is counted both alone and with its opposite"
+    )
+    found = {
+        name: _counted(own, column, network, reading)
+        for name, (own, column) in _sources(rows, classes).items()
+    }
+    total, by_class = found.pop("", None), _by_class(table.name, found, classes)
+    added = np.full(network.size, np.nan) if by_class is None else by_class.sum(axis=0)
+    total = added if total is None else np.where(np.isnan(total), added, total)
+    # Each class's count may have been rounded to a whole vehicle.
+    is_off = np.abs(total - added) > 0.01 * total + 0.5 * (1 + len(classes))
+    for link in rows.at[is_off[rows.at]][:1]:
+        cause = f"the classes add up to {added[link]:g}, but the total is {total[link]:g}"
+        rows.table.refuse(is_off[rows.at], cause)
+    return total, by_class, back
 
 
 def _without_sums(rows: Rows) -> Rows:

@@ -19,7 +19,9 @@ from pigou.instances.readers.splits import (
     CLASS_TITLE,
     PERIOD_TITLE,
     choice_of,
+    period_column,
     repeated,
+    rows_during,
     splitting,
 )
 from pigou.instances.tables.parse import read_table
@@ -76,6 +78,16 @@ def read_link_table(
     return table
 
 
+def by_period(table: Table, network: Network) -> list[tuple[Table, Network]]:
+    """Each period's rows, with its links. A row that names no period is for all of them."""
+    if not network.periods or (column := period_column(table, network.periods)) is None:
+        return [(table, own) for own in network.by_period]
+    return [
+        (rows_during(table, column, name), own)
+        for name, own in zip(network.periods, network.by_period, strict=True)
+    ]
+
+
 def is_a_result(table: Table) -> bool:
     """Whether it is a ``links.csv`` of ours, which also carries the network's own columns."""
     return {"link", "from_node", "to_node", "flow", "time", "toll"} <= set(table.header)
@@ -88,6 +100,7 @@ def describes_roads(table: Table) -> bool:
 
 def named_links(source: Any, network: Network, reading: Reading) -> Ids:
     """The ids of the links in a list of ids, or in the rows of a table."""
+    network = network.original
     if not isinstance(source, list):
         table = marked_rows(read_link_table(source, {}, network, reading), (), reading)
         return network.link_ids[link_rows(table, network, reading).each_way().once(network)]
@@ -123,7 +136,7 @@ def class_column(table: Table, classes: Collection[str], or_uses: bool = True) -
 
 def link_rows(table: Table, network: Network, reading: Reading) -> Rows:
     """The links of a table of one period, each in the direction that its row gives."""
-    if is_a_result(table):
+    if is_a_result(table) and table.find("period") is None:
         return Rows(table, links_of_rows(table, network), np.full(table.size, -1))
     if (split := splitting(table, PERIOD_TITLE)) is not None and not describes_roads(table):
         text = f"{table.name}: {choice_of(table, split)}"

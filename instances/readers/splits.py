@@ -1,12 +1,13 @@
 """Rows that a column splits, as by period or class. Only those that the user chose are added."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pigou.formulation.arrays import Ints
-from pigou.formulation.errors import some
+from pigou.formulation.errors import some, suggest
 from pigou.instances.tables.spelling import key, loose
 from pigou.instances.tables.table import Table
 
@@ -14,6 +15,8 @@ PERIOD_TITLE = re.compile(
     r"(?:time|demand)?(?:period|interval|slice|band)(?:id|name)?|tod|time(?:of)?day|hour|peak"
     r"|daytype|scenario"
 )
+ALL_DAY = ("", "all")
+"""What stands for every period in a column of periods."""
 CLASS_TITLE = re.compile(
     r"(?:trip|travel|user|veh|vehicle|agent|demand|mode)?"
     r"(?:class(?:es)?|mode|type|segment|category|purpose)(?:id|name)?|vehicle|users?|appliesto|payer"
@@ -28,6 +31,28 @@ def splitting(table: Table, *titles: re.Pattern[str]) -> int | None:
                 return column
             table.use(column)
     return None
+
+
+def period_column(table: Table, periods: Sequence[str]) -> int | None:
+    """The column that says which of the instance's periods each row is for, if there is one."""
+    known = set(map(loose, periods))
+    for column, title in enumerate(table.header):
+        if column not in table.chosen and PERIOD_TITLE.fullmatch(key(title)):
+            cells = {own: loose(own) for own in set(table.columns[column])}
+            if known & {*cells.values()} or key(title) == "period":
+                unknown = sorted(own for own in cells if cells[own] not in {*known, *ALL_DAY})
+                for name in unknown[:1]:
+                    cause = f"no period is {name!r}. {suggest(name, periods)}"
+                    table.refuse(np.isin(table.columns[column], unknown), cause)
+                table.use(column)
+                return column
+    return None
+
+
+def rows_during(table: Table, column: int, period: str) -> Table:
+    """The rows of one period, without the column that says so."""
+    meant = [own for own in set(table.columns[column]) if loose(own) in (loose(period), *ALL_DAY)]
+    return table.select(np.flatnonzero(np.isin(table.columns[column], meant))).without([column])
 
 
 def choice_of(table: Table, column: int) -> str:

@@ -20,6 +20,7 @@ from pigou.instances.readers.allowed_uses import Vehicles, by_class, for_cars, i
 from pigou.instances.readers.link_tables import (
     EVERYONE,
     Rows,
+    by_period,
     describes_roads,
     link_rows,
     marked_rows,
@@ -55,7 +56,7 @@ def read_tolls(source: Any, network: Network, classes: Sequence[UserClass] = ())
     """The toll of a car on every link, from a column ``toll``. Links that are left out are free.
 
     Where a column ``class`` or columns ``toll_<class>`` make the classes' tolls differ, the result
-    has a row a class, of what one vehicle pays.
+    has a row a class, of what one vehicle pays. With periods, a column ``period`` may say when.
     """
     reading = Reading()
     with reading.whole():
@@ -68,6 +69,21 @@ def tolls_beside_counts(
     """The tolls in a table of counts, if it has any."""
     reading = Reading()
     table = read_link_table(source, TOLLS, network, reading, _NAMED)
+    found = [_beside_counts(*own, classes, reading) for own in by_period(table, network)]
+    return None if any(own is None for own in found) else _whole_day(found, classes)
+
+
+def _whole_day(tolls: Sequence[Any], classes: Sequence[UserClass]) -> Floats:
+    """The periods' tolls one after another, by class if any of them are."""
+    if all(own.ndim == 1 for own in tolls):
+        return np.concatenate(tolls)
+    pce = [c.pce for c in classes]
+    return np.hstack([own if own.ndim == 2 else np.outer(pce, own) for own in tolls])
+
+
+def _beside_counts(
+    table: Table, network: Network, classes: Sequence[UserClass], reading: Reading
+) -> Floats | None:
     rows = link_rows(table, network, reading).each_way()
     columns = class_columns(rows.table, classes, strict=False)
     column = rows.table.without(columns).filled("toll", TOLLS["toll"])
@@ -88,7 +104,14 @@ def tolls_in_table(
     currency = gmns.definitions_beside(table, source, reading).units.get("money", "")
     if table.size == 0:
         reading.warn(f"{table.name} has no rows, so every link is free.")
-    rows = link_rows(marked_rows(table, (), reading), network, reading).each_way()
+    parts = by_period(marked_rows(table, (), reading), network)
+    return _whole_day([_in_one_period(*own, classes, currency, reading) for own in parts], classes)
+
+
+def _in_one_period(
+    table: Table, network: Network, classes: Sequence[UserClass], currency: str, reading: Reading
+) -> Floats:
+    rows = link_rows(table, network, reading).each_way()
     column = rows.table.find(_NAMED)
     columns = class_columns(rows.table, classes) if column is None else {}
     if column is None:
@@ -203,6 +226,7 @@ def read_tollable(source: Any, network: Network) -> Tollable:
 
 def tollable_in_table(source: Any, network: Network, reading: Reading) -> Tollable:
     """The same, as part of a longer reading."""
+    network = network.original
     table = read_link_table(source, BOUNDS | GROUP, network, reading)
     table = marked_rows(table, ("tollable", "is_tollable", "can_toll"), reading)
     rows = link_rows(table, network, reading).each_way()

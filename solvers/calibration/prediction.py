@@ -62,7 +62,7 @@ class Linearisation:
 
     @cached_property
     def _slope(self) -> Floats:
-        return self.equilibrium.problem.demand_slope(self.equilibrium.loading.costs)
+        return self.equilibrium.problem.demand.respond(self.equilibrium.loading.costs).own
 
     def forward(self, step: Floats) -> Floats:
         """The change in class link flows along a step in the unknowns."""

@@ -25,16 +25,19 @@ if TYPE_CHECKING:
 class Toll:
     """The toll on the link with this id, or on each of several. Other tolls stay as they are.
 
-    It is a car's toll, or else what one vehicle of the class named ``of`` pays.
+    It is a car's toll, or else what one vehicle of the class named ``of`` pays. With periods
+    it is charged in all, or in the one named.
     """
 
     link: Any
     of: str | None = None
+    period: str | None = None
 
     def change(self, solution: "Solution") -> tuple[Floats, dict[str, float]]:
         """What a unit of it adds to the class link payments, and to the charges' levels."""
         network, classes = solution.instance.network, None if self.of is None else [self.of]
-        charge = Charge("toll", links=network.link_ids[network.mask(self.link)], classes=classes)
+        links = network.original.link_ids[network.original.mask(self.link)]
+        charge = Charge("toll", links=links, classes=classes, periods=self.period)
         return Scheme([charge], tolls="none").pricing(solution.instance).payment_change(
             np.ones(1)
         ), {}
@@ -71,8 +74,8 @@ def derivative_of(solution: "Solution", of: Variable, relative: bool, hold: bool
         return replace(found, welfare_gain=found.welfare, levels=levels)
     if not isinstance(of, Parameter):
         raise InputError(
-            "a derivative is in pigou.Theta(), Beta(), ValueOfTime(name), Capacity(link), "
-            f"Toll(link) or Level(name), and not in {of!r}"
+            "a derivative is in pigou.Theta(), Beta(), ValueOfTime(name), Shift(choice), "
+            f"Capacity(link), Toll(link) or Level(name), and not in {of!r}"
         )
     unit = 1.0 if relative else of.value(solution.instance)
     found = _in_logarithm(solution, equilibrium, of, Goal.EQUILIBRIUM if hold else solution.goal)

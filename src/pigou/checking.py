@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pigou.formulation.instance import Instance
-from pigou.formulation.problem import Pairs, Problem
+from pigou.formulation.pairs import Pairs
+from pigou.formulation.problem import Problem
 from pigou.formulation.routes.efficient import EfficientRoutes
 from pigou.instances.file.load import InstanceSource, read_instance
 from pigou.instances.file.warnings import typical_trip_minutes
