@@ -41,6 +41,8 @@ def test_a_search_reads_nodes_as_people_type_them(report, city):
     there, back = ("587", "588"), ("588", "587")
     for typed in ("587 588", " 587,  588", "587-588", "587\t588", "(587, 588)", "587_588"):
         assert found(typed) == [there, back], typed
+    for typed in ("587 and 588", "587 & 588", "between nodes 587 and 588", "node 587 and node 588"):
+        assert found(typed) == [there, back], typed
     for typed in ("587>588", "587 -> 588", "587→588", "From 587 to 588"):
         assert found(typed) == [there], typed
     assert [len(found(typed)) for typed in ("587>", ">587", "node 587", "587")] == [4, 4, 8, 9]

@@ -61,17 +61,36 @@ class Layer:
         return not any(band.strength for band in self.bands)
 
 
+def toll_layers(tolls: Mapping[str, Any], instance: Instance) -> list[Layer]:
+    """A map of each of these toll tables, by its title."""
+    return on_one_scale(tolls, f"{instance.currency or 'money'} per car")
+
+
+def flow_change_layers(flows: Mapping[str, Any], links: Any, instance: Instance) -> list[Layer]:
+    """A map of each of these flows less the baseline's, which ``links`` has."""
+    before = np.asarray(links.get(instance.baseline.key("flow"), links["flow"]))
+    changes = {title: np.asarray(own) - before for title, own in flows.items()}
+    noise = 1e-6 * np.nan_to_num(links["flow"].max())
+    return on_one_scale(changes, f"vehicles, against {instance.baseline.words}", noise, signed=True)
+
+
 def toll_layer(links: Any, instance: Instance) -> Layer:
     """The tolls."""
-    return link_layer("Tolls", f"{instance.currency or 'money'} per car", links["toll"])
+    return toll_layers({"Tolls": links["toll"]}, instance)[0]
 
 
 def flow_change_layer(links: Any, instance: Instance) -> Layer:
     """The flows less the baseline's."""
-    unit = f"vehicles, against {instance.baseline.words}"
-    change = links["flow"] - links.get(instance.baseline.key("flow"), links["flow"])
-    noise = 1e-6 * np.nan_to_num(links["flow"].max())
-    return link_layer("Change in flow", unit, change, noise, signed=True)
+    return flow_change_layers({"Change in flow": links["flow"]}, links, instance)[0]
+
+
+def on_one_scale(
+    values: Mapping[str, Any], unit: str, noise: float = 1e-9, signed: bool = False
+) -> list[Layer]:
+    """Maps that are meant to be compared, by title: a colour means the same on each."""
+    joined = link_layer("", unit, np.concatenate([*values.values()]), noise, signed)
+    parts = zip(values, np.split(joined.band_of, len(values)), strict=True)
+    return [replace(joined, title=title, band_of=own) for title, own in parts]
 
 
 def node_layer(

@@ -56,7 +56,14 @@ class Page:
 
     def section(self, heading: str, *parts: Part, place: str = "body") -> None:
         """Add to the section with this heading. Text is a note, and empty text is left out."""
-        self.sections[place].setdefault(heading, []).extend(filter(None, parts))
+        said = (self.without_warnings(own) if isinstance(own, str) else own for own in parts)
+        self.sections[place].setdefault(heading, []).extend(filter(None, said))
+
+    def without_warnings(self, text: str) -> str:
+        """A verdict without the sentences that the page has among its warnings."""
+        for warning in self.summary.get("warnings", ()):
+            text = text.replace(f" {warning}", "")
+        return text
 
     @property
     def links(self) -> Any:

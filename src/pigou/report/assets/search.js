@@ -10,11 +10,12 @@ function findLinks(typed, order) {
   lowerNames ??= [linkIds, fromNodes, toNodes].map((ids) => ids.map((id) => id.toLowerCase()));
   const [ids, from, to] = lowerNames;
   const where = (test) => order.filter(test);
-  const joining = (a, b) => where((link) => (!a || from[link] === a) && (!b || to[link] === b));
-  const bare = wanted.replace(/^[([]|[)\]]$/g, "").replace(/^from\s+/, "");
+  const is = (node, text) => !text || node === text || node === text.replace(/^nodes?\s+/, "");
+  const joining = (a, b) => where((link) => is(from[link], a) && is(to[link], b));
+  const bare = wanted.replace(/^[([]|[)\]]$/g, "").replace(/^(from|(links? )?between)\s+/, "");
 
   // A name may hold a space or a dash itself, so each one is tried as the place between two nodes.
-  const pairs = [...bare.matchAll(/\s*(->|>|→)\s*|\s+to\s+|\s*[-–,;_/]\s*|\s+/g)].map((gap) => () => {
+  const pairs = [...bare.matchAll(/\s*(->|>|→)\s*|\s+(?:to|and|&)\s+|\s*[-–,;_/]\s*|\s+/g)].map((gap) => () => {
     const a = bare.slice(0, gap.index), b = bare.slice(gap.index + gap[0].length);
     const oneWay = gap[1] || gap[0].includes("to") || !a || !b || a === b;
     return oneWay ? joining(a, b) : [...joining(a, b), ...joining(b, a)];

@@ -45,7 +45,8 @@ TOPICS: dict[str, Callable[[Page], None]] = {
 
 def describe(result: Result, summary: Mapping[str, Any], tables: Mapping[str, Any]) -> Page:
     """The page for a result, given its summary as it is stored and its tables."""
-    page = Page(result.instance, summary, tables, headline=summary["verdict"])
+    page = Page(result.instance, summary, tables)
+    page.headline = page.without_warnings(summary["verdict"])
     for name, add in TOPICS.items():
         if name in summary or name in tables:
             add(page)

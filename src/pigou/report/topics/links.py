@@ -1,10 +1,13 @@
 """The links: their tolls on the first screen, their maps and their table."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from pigou.report.layers import flow_change_layer, link_layer, toll_layer
+from pigou.report.layers import Layer, flow_change_layers, toll_layers
 from pigou.report.page import CHARGE, Page
 from pigou.report.parts import Card, Column
 from pigou.report.wording import counted
@@ -38,10 +41,23 @@ def add(page: Page) -> None:
     for name, title in {**titles, "volume_over_capacity": "Volume over capacity"}.items():
         if name in links:
             page.columns[name] = Column(title, links[name], decimals=2)
-    page.layers += [layer(links, page.instance) for layer in (toll_layer, flow_change_layer)]
-    unit = f"{page.money_unit} per vehicle"
-    page.layers += [link_layer(f"Tolls, {c}", unit, links[f"toll_{c}"]) for c in apart[:MAPPED]]
+    page.layers += maps(page, {"": links})
     page.answers[CHARGE] = tolls_card(page, links["toll"])
+
+
+def maps(page: Page, cases: Mapping[str, Any]) -> list[Layer]:
+    """The tolls and the change in flow of each table of links, by the end of their titles, and
+    the page's own tolls by class. All tolls share one scale, and all changes another."""
+    tolls = {f"Tolls{name}": own["toll"] for name, own in cases.items()}
+    for name in _charged_apart(page, "toll")[:MAPPED]:
+        tolls[f"Tolls{next(iter(cases))}, {name}"] = page.links[f"toll_{name}"]
+    flows = {f"Change in flow{name}": own["flow"] for name, own in cases.items()}
+    charged = toll_layers(tolls, page.instance)
+    pairs = zip(charged, flow_change_layers(flows, page.links, page.instance), strict=False)
+    by_class = (
+        replace(one, unit=f"{page.money_unit} per vehicle") for one in charged[len(flows) :]
+    )
+    return [*chain(*pairs), *by_class]
 
 
 def _charged_apart(page: Page, toll: str) -> list[str]:

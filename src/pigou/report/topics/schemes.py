@@ -8,9 +8,9 @@ import numpy as np
 
 from pigou.report import scans
 from pigou.report.charts import Axis, Chart, Series
-from pigou.report.layers import link_layer
 from pigou.report.page import GAIN, Page
 from pigou.report.parts import Card, Column, Table
+from pigou.report.topics.links import maps
 from pigou.report.topics.solution import outcome
 from pigou.report.wording import Form, counted, percent, text
 
@@ -186,14 +186,10 @@ def _add_class_gains(page: Page, rows: list[Mapping[str, Any]]) -> None:
 
 def _add_links(page: Page, leader: str) -> None:
     """The other schemes' tolls and flows, in the table of links and on maps."""
-    before = page.links.get(page.instance.baseline.key("flow"), page.links["flow"]).to_numpy()
-    links, unit = page.tables["scheme_links"], f"vehicles, against {page.baseline}"
+    links = page.tables["scheme_links"]
     others = list(links[links["scheme"] != leader].groupby("scheme", sort=False))[: MAPPED - 1]
     for number, (name, own) in enumerate(others):
         tolls, flows = own["toll"].to_numpy(), own["flow"].to_numpy()
         page.columns[f"scheme_{number}_toll"] = Column(f"Toll, {name}", tolls, decimals=2)
         page.columns[f"scheme_{number}_flow"] = Column(f"Flow, {name}", flows)
-        page.layers += [
-            link_layer(f"Tolls, {name}", f"{page.money_unit} per car", tolls),
-            link_layer(f"Change in flow, {name}", unit, flows - before, 1e-6 * flows.max(), True),
-        ]
+    page.layers[:] = maps(page, {f", {name}": own for name, own in [(leader, page.links), *others]})

@@ -15,6 +15,8 @@ CERTIFICATE = "How it was checked"
 FAR_OFF = 0.01
 """The route gap above which the tolls may be far off."""
 
+NOTABLE_VARIETY = 0.01
+"""The share of the roads' gain from which its part that is only variety is named."""
 _CHECKS: dict[str, tuple[str, Form]] = {
     "method": ("Method", text),
     "residual": ("Residual: the relative error left in the equations", small),
@@ -93,7 +95,13 @@ def from_roads(page: Page) -> str:
     """A sentence on the part of the gain that no new toll makes, if the roads change."""
     if not (roads := page.summary.get("road_gain")):
         return ""
-    return f" The change in roads alone, under today's tolls, gives {page.change(roads)}."
+    said = f" The change in roads alone, under today's tolls, gives {page.change(roads)}."
+    if abs(variety := page.summary.get("variety_gain") or 0) > NOTABLE_VARIETY * abs(roads):
+        said += (
+            f" Of that, {page.change(variety)} is only variety: logit credits more routes even if "
+            "they are no quicker."
+        )
+    return said
 
 
 def how_sure(page: Page, solved: Summary) -> Card:
