@@ -9,6 +9,7 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
+from pigou.formulation.travellers.rates import Rate, amount
 from pigou.solvers.calibration.fitting import SURPRISING, UNTOLD, Fit
 from pigou.solvers.equilibrium.parameters import Beta, Theta, ValueOfTime
 
@@ -29,6 +30,7 @@ class ParameterEstimate:
             tables the fitted total, and ``mean_value_of_time`` is no key.
         low, high: Its 90% interval.
         told: False if the counts cannot tell it, so that it stays at its prior.
+        unit: ``per minute`` for a θ or β that was stated so, and else empty.
     """
 
     key: str
@@ -37,6 +39,7 @@ class ParameterEstimate:
     low: float
     high: float
     told: bool
+    unit: str = ""
 
 
 def estimates(fit: Fit) -> tuple[ParameterEstimate, ...]:
@@ -53,14 +56,14 @@ def estimates(fit: Fit) -> tuple[ParameterEstimate, ...]:
     gradients[SCALE][:] = unknowns.from_trips(trips / trips.sum())
     scale = unknowns.prior.instance.source.settings.get("demand", {}).get("scale", 1.0)
     before[SCALE], after[SCALE] = scale, scale * after[SCALE] / before[SCALE]
+    unit = units(unknowns.prior.instance)
     for key, gradient in gradients.items():
         if (moves := np.abs(gradient) > 1e-9).any():
             told = not fit.held[moves].all()
             value = after[key] if told else before[key]
             reach = float(_reach(fit.posterior.deviation(gradient, fit.held)))
-            found.append(
-                ParameterEstimate(key, before[key], value, value / reach, value * reach, told)
-            )
+            numbers = before[key], value, value / reach, value * reach
+            found.append(ParameterEstimate(key, *numbers, told, unit.get(key, "")))
     return tuple(found)
 
 
@@ -70,7 +73,7 @@ def refutes_values(fit: Fit, found: Sequence[ParameterEstimate]) -> bool:
     The noise is what differs between the errors of the last two surveys. The rest of the worst
     survey's error is put down to the form, whose bias more counts do not average out.
     """
-    pairs = [*zip(fit.prediction.errors, (s.weights for s in fit.prediction.surveys), strict=True)]
+    pairs = [*zip(fit.prediction.errors, fit.trust * fit.prediction.scales**2, strict=True)]
     worst = noise = max(_mean_square(*own) for own in pairs)
     if len(pairs) > 1:
         (before, then), (after, now) = pairs[-2:]
@@ -124,6 +127,7 @@ def summarised(found: Sequence[ParameterEstimate]) -> dict[str, Any]:
         MEAN_VALUE: values.pop(MEAN_VALUE, None),
         "estimates": values,
         "intervals": {own.key: [own.low, own.high] for own in found},
+        "units": {own.key: own.unit for own in found if own.unit},
         "not_told": [own.key for own in found if not own.told],
     }
 
@@ -132,15 +136,25 @@ def _reach(deviation: Any) -> Any:
     return np.exp(NormalDist().inv_cdf((1 + CONFIDENCE) / 2) * deviation)
 
 
-def figures(instance: Instance) -> Iterator[tuple[str, float]]:
-    """All that may be estimated, by its key. For the scale it is the total of trips."""
-    yield SCALE, sum(table.total for table in dict.fromkeys(instance.tables) if table)
+def rates(instance: Instance) -> Iterator[tuple[str, Rate]]:
+    """Each θ and β by its key, as it was stated."""
     shared = {Theta.key: ("choice", instance.choice), Beta.key: ("demand", instance.demand)}
     for name, (section, part) in shared.items():
         if hasattr(part, name):
             yield f"{section}.{name}", getattr(part, name)
             for own in (c for c in instance.classes if getattr(c, name)):
                 yield f"classes.{own.group or own.name}.{name}", getattr(own, name)
+
+
+def units(instance: Instance) -> dict[str, str]:
+    """The unit of each figure that is not a bare number in an instance file."""
+    return {key: "per minute" for key, rate in rates(instance) if isinstance(rate, str)}
+
+
+def figures(instance: Instance) -> Iterator[tuple[str, float]]:
+    """All that may be estimated, by its key. For the scale it is the total of trips."""
+    yield SCALE, sum(table.total for table in dict.fromkeys(instance.tables) if table)
+    yield from ((key, amount(rate)) for key, rate in rates(instance))
     groups = dict.fromkeys(c.group or c.name for c in instance.classes)
     for group in groups:
         slices = [c for c in instance.classes if (c.group or c.name) == group]

@@ -1,14 +1,15 @@
 """The likeliest model, given a prior and counts: Gauss–Newton on
 
-    χ² = misfit / noise² + ‖unknowns‖²
+    χ² = loss(relative errors / noise) + ‖unknowns‖²
 
 Each step is found by conjugate gradients, so no matrix of counts by cells is needed. A model of the
 right form has a χ² near the number of counts. Where it cannot reach that, the noise is raised until
 it does: the counts are then no better than the model's own errors, and the intervals say so.
+Counters that ``outliers`` finds broken are left out.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -19,11 +20,13 @@ from pigou.formulation.arrays import Floats, Mask
 from pigou.formulation.errors import InputError, SolverError, some
 from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
+from pigou.solvers.calibration import outliers
 from pigou.solvers.calibration.posterior import Posterior
-from pigou.solvers.calibration.prediction import Prediction
+from pigou.solvers.calibration.prediction import TOLERANCE, Jacobian, Prediction
 from pigou.solvers.calibration.surveys import TrafficSurvey
-from pigou.solvers.calibration.unknowns import FARTHEST, Unknowns
-from pigou.solvers.optimum.prepare import grown, has_grown
+from pigou.solvers.calibration.unknowns import Unknowns
+from pigou.solvers.equilibrium.generation import on_one_set
+from pigou.solvers.optimum.prepare import grown, wanted_gap
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +37,11 @@ UNTOLD = 0.85
 """A parameter stays at its prior if the counts leave it this share of its deviation."""
 ROUGHLY, CLOSELY = 3e-2, 1e-3
 """The fall in χ², per count, below which a step is the last."""
-MAX_STEPS, MAX_PRODUCTS, ROUTE_ROUNDS = 40, 100, 3
-SURPRISING, OUTLYING = 3.0, 5.0
-"""In deviations: of a parameter from its prior, and of a count from the fit."""
+MAX_STEPS, MAX_PRODUCTS, ROUTE_ROUNDS, SCREENINGS = 40, 100, 8, 3
+SURPRISING = 3.0
+"""The deviations of a parameter from its prior."""
+CURVATURE_ERROR = 3e-2
+"""That of the derivatives which only shape a step. The gradient decides where the fit ends."""
 LONGEST_STEP = 2.0
 """In prior deviations, for any one unknown."""
 
@@ -57,6 +62,7 @@ class Fit:
     Attributes:
         least_noise: What the counts are taken to have at the least.
         held: The unknowns that stay at the prior, because the counts cannot tell them.
+        broken: The links whose counts are left out.
         posterior: How sure it is, once that has been worked out.
         converged: Whether the last descent ended because no step would help.
     """
@@ -65,6 +71,7 @@ class Fit:
     least_noise: float
     noise: float
     held: Mask
+    broken: Mask
     posterior: Posterior | None = None
     converged: bool = False
 
@@ -81,7 +88,8 @@ class Fit:
             raise InputError("no link has a count")
         point = np.zeros(unknowns.size) if point is None else point
         prediction = Prediction(unknowns, surveys, point, unknowns.prior)
-        return cls(prediction, noise, noise, np.zeros(unknowns.size, bool))
+        links = unknowns.prior.instance.network.size
+        return cls(prediction, noise, noise, np.zeros(unknowns.size, bool), np.zeros(links, bool))
 
     @property
     def problem(self) -> Problem:
@@ -96,45 +104,61 @@ class Fit:
     @property
     def at_limit(self) -> Mask:
         """The unknowns that have gone as far from the prior as they may."""
-        return np.abs(self.point) >= self.unknowns.limits
+        lowest, highest = self.unknowns.limits
+        return (self.point <= lowest) | (self.point >= highest)
 
     @cached_property
+    def used(self) -> Mask:
+        """The counts that are fitted, by survey, tally and link."""
+        return (self.prediction.scales > 0) & ~self.broken
+
+    @property
     def counts(self) -> int:
-        """How many there are."""
-        return sum(int(np.count_nonzero(own.weights)) for own in self.prediction.surveys)
+        """How many those are."""
+        return int(self.used.sum())
+
+    @cached_property
+    def trust(self) -> Floats:
+        """The share of its weight that each count has, in the same shape."""
+        return self.used * outliers.trust(self.prediction.relative_errors / self.noise)
+
+    @property
+    def outlying(self) -> Mask:
+        """The counts that the fit leaves out or hardly weighs, by survey and link."""
+        far = np.abs(self.prediction.relative_errors) > outliers.OUTLYING * self.noise
+        return ((far | self.broken) & (self.prediction.scales > 0)).any(axis=1)
+
+    @property
+    def short_of_routes(self) -> bool:
+        """Whether generated routes miss their gap."""
+        return self.prediction.route_gap > (wanted_gap(self.problem.instance) or 0) + TOLERANCE
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Where the fit or its intervals should not be taken at face value."""
         far = np.abs(self.point[: self.unknowns.leading]).max(initial=0) > SURPRISING
+        network, misses = self.problem.instance.network, np.abs(self.prediction.errors.sum(axis=1))
+        worst = (misses * self.outlying).max(axis=0)
+        links = [link for link in np.argsort(-worst) if worst[link]]
         said = {
+            f"The fit leaves out the counts on {some(map(network.describe, links), 4)}, which no "
+            "likely model comes near. Check the counter there, and the network.": links,
             f"The fit was still improving after {MAX_STEPS} steps.": not self.converged,
+            f"The fit stopped growing routes after {ROUTE_ROUNDS} rounds, at a route gap of "
+            f"{self.prediction.route_gap:.1e}, which is short of routes.gap. Calibrate the fitted "
+            "instance again, or raise routes.gap.": self.short_of_routes,
             f"The model cannot come within {self.least_noise:.1%} of the counts, so they are taken "
             f"to be good to {self.noise:.1%} only. If they are better, the model's form is wrong, "
             "and the intervals may be too narrow.": self.noise > 1.5 * self.least_noise,
             f"A parameter or the total of trips moved by over {SURPRISING:g} of its prior "
             "deviations. Check the units and the period of the counts and the tolls. Counts that "
             "come from a deterministic assignment do this to θ.": far,
-            f"A parameter stopped at its limit of {FARTHEST:g} prior deviations. The counts ask "
-            "for more, so its interval does not hold.": self.at_limit.any(),
+            "A parameter stopped at its limit. The counts ask for more, so its interval does not "
+            "hold.": self.at_limit.any(),
             "There are too many counts to weigh each one for the intervals, so these are on the "
             "wide side.": self.posterior and not self.posterior.whole,
         }
-        return (*(text for text, so in said.items() if so), *self._outliers())
-
-    def _outliers(self) -> Iterator[str]:
-        """Least squares lets one wrong count pull hard, so the user must hear of it."""
-        now = self.prediction
-        errors = [
-            np.abs(e) * np.sqrt(s.weights) for e, s in zip(now.errors, now.surveys, strict=True)
-        ]
-        worst = np.max(errors, axis=(0, 1)) / self.noise
-        if links := [link for link in np.argsort(-worst) if worst[link] > OUTLYING]:
-            yield (
-                f"No likely model comes near the count on "
-                f"{some(map(self.problem.instance.network.describe, links), 4)}. If a counter or "
-                "the network is wrong there, leave that count blank, since it pulls the fit."
-            )
+        return tuple(text for text, so in said.items() if so)
 
     def to(self, surveys: Sequence[TrafficSurvey]) -> Self:
         """The same model, facing other counts."""
@@ -145,14 +169,21 @@ class Fit:
 
     def finished(self) -> Self:
         """At the least χ², with its posterior, and with what the counts cannot tell held."""
-        near = self.rough()
-        posterior = Posterior.of(near.prediction.jacobian, near.noise)
+        # A large model that fits some of the counts is near enough, and its steps are dear.
+        near = (
+            self._tested()
+            if self.converged and not self.prediction.jacobian.whole
+            else self.rough()
+        )
+        jacobian = near.prediction.jacobian
+        near = near._screened(jacobian)
+        posterior = near._posterior(jacobian)
         held = self._untold(posterior)
         point = near.point - near.point[held] @ posterior.following(held)
         prediction = near.prediction.at(np.where(held, 0.0, point))
         last = replace(near, prediction=prediction, held=held, posterior=posterior)
         # With sums for counts the steps are slow, and the intervals too wide to repay more of them.
-        last = last.descended(CLOSELY if posterior.whole else ROUGHLY)
+        last = last.served(CLOSELY if posterior.whole else ROUGHLY)
         return replace(last, posterior=replace(posterior, noise=last.noise))
 
     @property
@@ -160,13 +191,49 @@ class Fit:
         """What may move."""
         return self.prediction.unknowns
 
+    def rough(self) -> Self:
+        """Near the least χ², without the counters that a quick test finds broken."""
+        return self._tested().served(ROUGHLY)
+
+    def _tested(self) -> Self:
+        # What the counts could not tell even if every cell were known need not be tried.
+        # Nor need what an earlier fit held: it would stand in for a parameter at its limit.
+        now = self.prediction
+        hopeless = self._untold(Posterior.of_leading(now.jacobian, self.least_noise))
+        broken = outliers.broken_counters(now, now.jacobian, self.noise, whole=False)
+        return replace(self, held=self.held | hopeless, broken=broken)
+
+    def without(self, broken: Mask) -> Self:
+        """Near the least χ² again, if these counters are news to it."""
+        if not (broken & self.used).any():
+            return self
+        return replace(self, broken=self.broken | broken).served(ROUGHLY)
+
+    def served(self, enough: float) -> Self:
+        """``descended``, and again for as long as generated routes have to grow."""
+        fit, rounds = self, 0
+
+        def fitted_on(problem: Problem) -> tuple[Self, Problem]:
+            nonlocal fit, rounds
+            now = fit.prediction
+            if problem is not now.problem:
+                now = Prediction(now.unknowns, now.surveys, now.point, problem, now.flows)
+            fit, rounds = replace(fit, prediction=now).descended(enough), rounds + 1
+            if rounds == ROUTE_ROUNDS or not fit.short_of_routes:
+                return fit, problem
+            tolls = [problem.instance.today_tolls, *(own.tolls for own in now.surveys)]
+            larger = grown(replace(fit.problem, settled=()), SolverOptions(TOLERANCE), *tolls)
+            return fit, larger
+
+        return on_one_set(self.problem, fitted_on)
+
     def descended(self, enough: float) -> Self:
         """After Gauss–Newton steps, until one gains less than ``enough`` for each count."""
         fit, small = self, enough * max(self.counts, 30)
         for number in range(1, MAX_STEPS + 1):
             fit = replace(fit, noise=fit._likely_noise())
             step, promised = fit._step(small)
-            error = 100 * np.sqrt(fit.prediction.misfit / fit.counts)
+            error = 100 * np.sqrt(np.mean(fit.prediction.relative_errors[fit.used] ** 2))
             log.info("Fitting, step %d: the counts are missed by %.3g%%", number, error)
             if (better := fit._along(step, promised)) is None:
                 return replace(fit, converged=True)
@@ -176,21 +243,19 @@ class Fit:
                 return replace(fit, converged=True)
         return replace(fit, converged=False)
 
-    def rough(self) -> Self:
-        """Near the least χ², and fitted again for as long as generated routes have to grow."""
-        # What the counts could not tell even if every cell were known need not be tried.
-        # Nor need what an earlier fit held: it would stand in for a parameter at its limit.
-        hopeless = self._untold(Posterior.of_leading(self.prediction.jacobian, self.least_noise))
-        fit = replace(self, held=self.held | hopeless).descended(ROUGHLY)
-        for _ in range(ROUTE_ROUNDS):
-            now = fit.prediction
-            tolls = [now.problem.instance.today_tolls, *(own.tolls for own in now.surveys)]
-            larger = grown(replace(now.problem, settled=()), SolverOptions(1e-6), *tolls)
-            if not has_grown(now.problem, larger):
+    def _screened(self, jacobian: Jacobian) -> Self:
+        """Fitted without the counters that are broken, until the test names the same again."""
+        fit = self
+        for _ in range(SCREENINGS * jacobian.whole):
+            broken = outliers.broken_counters(fit.prediction, jacobian, fit.noise, whole=True)
+            if np.array_equal(broken, fit.broken):
                 break
-            moved = Prediction(now.unknowns, now.surveys, now.point, larger, now.flows)
-            fit = replace(fit, prediction=moved).descended(ROUGHLY)
-        return fit
+            fit = replace(fit, broken=broken)
+            fit = replace(fit, posterior=fit._posterior(jacobian)).descended(ROUGHLY)
+        return replace(fit, broken=fit.broken & outliers.missed(fit.prediction))
+
+    def _posterior(self, jacobian: Jacobian) -> Posterior:
+        return Posterior.of(jacobian, self.noise, jacobian.by_row(self.trust))
 
     def _untold(self, posterior: Posterior) -> Mask:
         first = len(self.unknowns.factors)
@@ -198,23 +263,28 @@ class Fit:
         return np.pad(left > UNTOLD**2, (0, self.unknowns.size - first))
 
     def _chi_squared(self, prediction: Prediction) -> float:
-        return prediction.misfit / self.noise**2 + float(prediction.point @ prediction.point)
+        misfit = outliers.loss(prediction.relative_errors[self.used] / self.noise)
+        return misfit + float(prediction.point @ prediction.point)
 
     def _likely_noise(self) -> float:
-        """The least at which χ² is within two deviations of the number of counts.
+        """The least at which χ² is within two deviations of the number of counts, outliers apart.
 
         Far from the answer that is high, so the first steps are short and safe.
         """
-        allowed = self.counts + 2 * np.sqrt(2 * self.counts)
+        errors = outliers.usual(self.prediction.relative_errors[self.used], self.least_noise)
+        allowed = len(errors) + 2 * np.sqrt(2 * len(errors))
         room = max(allowed - self.point @ self.point, allowed / 10)
-        return max(self.least_noise, float(np.sqrt(self.prediction.misfit / room)))
+        return max(self.least_noise, float(np.sqrt(errors @ errors / room)))
 
     def _step(self, small: float) -> tuple[Floats, float]:
         """The Gauss–Newton step by conjugate gradients, and the fall in χ² that it promises."""
         jacobian = self.prediction.jacobian
-        left = -(self.prediction.gradient / self.noise**2 + self.point)
+        weights = (trust := jacobian.by_row(self.trust)) / self.noise**2
+        left = -(self.prediction.gradient(self.trust) / self.noise**2 + self.point)
         free = ~self.held & ~(self.at_limit & (left * self.point > 0))
-        guide = self.posterior or Posterior.of(jacobian, self.noise, jacobian.factors)
+        if not (guide := self.posterior):
+            columns = jacobian.columns(free)
+            guide = Posterior.of_sums(jacobian, self.noise, trust, columns, len(columns))
         guide = replace(guide, noise=self.noise)
         left, following = left * free, guide.following(~free)
         step, direction, gains, before = 0 * left, 0 * left, [0.0], 1.0
@@ -224,8 +294,8 @@ class Fit:
             if not (size := float(left @ guided)) > 1e-3 * small:
                 break
             direction, before = guided + size / before * direction, size
-            curved = jacobian.adjoint(jacobian.forward(direction)) / self.noise**2
-            curved = (direction + curved) * free
+            moved = jacobian.forward(direction, CURVATURE_ERROR)
+            curved = (direction + jacobian.adjoint(weights * moved, CURVATURE_ERROR)) * free
             length = size / float(direction @ curved)
             step, left = step + length * direction, left - length * curved
             gains.append(gains[-1] + length * size)

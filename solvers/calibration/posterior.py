@@ -15,14 +15,13 @@ from typing import Self
 import numpy as np
 
 from pigou.formulation.arrays import Floats, Mask
-from pigou.solvers.calibration.prediction import ACCURACY, Jacobian
+from pigou.solvers.calibration.prediction import Jacobian
 
 log = logging.getLogger(__name__)
 
-MAX_NUMBERS = 6_000_000
-"""The rows of J that are kept, times the unknowns."""
-MAX_ROWS = 2_000
-FEWEST_SUMS, MOST_SUMS = 60, 400
+FEWEST_SUMS, MOST_SUMS = 20, 100
+SUM_ERROR = 1e-2
+"""The relative error in the derivative of a sum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +41,23 @@ class Posterior:
     whole: bool
 
     @classmethod
-    def of(cls, jacobian: Jacobian, noise: float, sums: int | None = None) -> Self:
-        """From every row of J if that is affordable, or else from so many ``sums`` of them."""
-        count, size = jacobian.shape
-        affordable = MAX_NUMBERS // size
-        most = sums or int(np.clip(affordable, FEWEST_SUMS, MOST_SUMS))
-        whole = count <= (most if sums else max(most, min(affordable, MAX_ROWS)))
-        rows = np.zeros((count if whole else most, size))
-        for n, row in enumerate(_rows(jacobian) if whole else _summed_rows(jacobian, most)):
-            log.info("Working out intervals: %d of %d", n + 1, len(rows))
-            rows[n] = row
+    def of(cls, jacobian: Jacobian, noise: float, trust: Floats) -> Self:
+        """From the rows of J, each with its ``trust``, or from sums of them if they are many."""
+        if jacobian.whole:
+            return cls._of_rows(np.sqrt(trust)[:, None] * jacobian.rows, noise, whole=True)
+        sums = int(np.clip(jacobian.affordable // 4, FEWEST_SUMS, MOST_SUMS))
+        return cls.of_sums(jacobian, noise, trust, jacobian.columns(), sums)
+
+    @classmethod
+    def of_sums(
+        cls, jacobian: Jacobian, noise: float, trust: Floats, columns: Floats, sums: int
+    ) -> Self:
+        """From so many sums of the rows, chosen to tell about the unknowns with these columns."""
+        rows = [*_summed_rows(jacobian, np.sqrt(trust), columns, sums)]
+        return cls._of_rows(np.reshape(rows, (-1, jacobian.shape[1])), noise, whole=False)
+
+    @classmethod
+    def _of_rows(cls, rows: Floats, noise: float, *, whole: bool) -> Self:
         strengths, mixes = np.linalg.eigh(rows @ rows.T)
         kept = strengths > 1e-13 * strengths.max(initial=0)
         directions = (mixes[:, kept] / np.sqrt(strengths[kept])).T @ rows
@@ -60,7 +66,7 @@ class Posterior:
     @classmethod
     def of_leading(cls, jacobian: Jacobian, noise: float) -> Self:
         """That of the parameters and the whole tables, if the single cells were known."""
-        strengths, mixes = np.linalg.eigh(jacobian.columns @ jacobian.columns.T)
+        strengths, mixes = np.linalg.eigh(jacobian.columns() @ jacobian.columns().T)
         directions = np.pad(mixes.T, ((0, 0), (0, jacobian.shape[1] - len(mixes))))
         return cls(directions, strengths.clip(0), noise, whole=False)
 
@@ -99,23 +105,25 @@ class Posterior:
         return self.times(random.standard_normal(self.directions.shape[1:]), 0.5)
 
 
-def _rows(jacobian: Jacobian) -> Iterator[Floats]:
-    count = jacobian.shape[0]
-    return (jacobian.adjoint(np.eye(1, count, n)[0]) for n in range(count))
-
-
-def _summed_rows(jacobian: Jacobian, most: int) -> Iterator[Floats]:
-    """Orthonormal sums of rows, by the band Lanczos method on J Jᵀ from the parameters' columns."""
+def _summed_rows(jacobian: Jacobian, scale: Floats, columns: Floats, most: int) -> Iterator[Floats]:
+    """Orthonormal sums of the rows times their ``scale``, by the band Lanczos method on J Jᵀ from
+    these columns."""
     count, size = jacobian.shape
-    waiting = deque(jacobian.columns)
+    columns = scale * columns
+    lengths = np.linalg.norm(columns, axis=1)
+    # What a parameter does to no count is only rounding.
+    waiting = deque(columns[lengths > 1e-6 * lengths.max(initial=0)])
     sums = np.zeros((0, count))
     while waiting and len(sums) < most:
         new = waiting.popleft()
         before = np.linalg.norm(new)
         for _ in range(2):
             new = new - (sums @ new) @ sums
-        if (left := np.linalg.norm(new)) > 3 * ACCURACY * before:
+        if (left := np.linalg.norm(new)) > SUM_ERROR * before:
             sums = np.vstack([sums, new / left])
-            yield (row := jacobian.adjoint(sums[-1]))
+            if most > len(columns):
+                log.info("Working out intervals: %d of %d", len(sums), most)
+            yield (row := jacobian.adjoint(scale * sums[-1], SUM_ERROR))
             if len(sums) + len(waiting) < most:
-                waiting.append(jacobian.forward(row * (np.arange(size) >= jacobian.factors)))
+                cells = row * (np.arange(size) >= jacobian.factors)
+                waiting.append(scale * jacobian.forward(cells, SUM_ERROR))

@@ -1,32 +1,41 @@
 """The counts that a model expects in each survey, and their derivatives in the unknowns."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from pigou.formulation.arrays import Floats
+from pigou.formulation.arrays import Floats, Mask, relative_gap
 from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.formulation.problem import Problem
-from pigou.solvers.calibration.surveys import TrafficSurvey, tallies
+from pigou.solvers.calibration.surveys import QUIET, TrafficSurvey, tallies
 from pigou.solvers.calibration.unknowns import Unknowns
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import find_equilibrium
+from pigou.solvers.equilibrium.generation import route_gap
 from pigou.solvers.equilibrium.parameters import effect, today_equilibrium
+from pigou.solvers.optimum.prepare import wanted_gap
+
+log = logging.getLogger(__name__)
 
 TOLERANCE = 1e-6
 """The residual of each equilibrium. Counts are far less exact."""
 ACCURACY = 1e-3
-"""The relative error of each derivative."""
+"""The relative error of a derivative."""
 ALIKE = 0.3
 """Toll tables within this relative distance share one derivative in the fit's curvature."""
+MAX_NUMBERS, MAX_WORK = 6_000_000, 40_000_000
+"""Limits on the rows of J: times the unknowns for memory, and times links and origins for time."""
+FEWEST_ROWS, MOST_ROWS = 60, 1_500
 
 
 def under(problem: Problem, tolls: Floats, start: Floats | None) -> Equilibrium:
     """The equilibrium under these tolls, or an error."""
     pricing = GivenTolls(problem.instance, tolls)
-    return find_equilibrium(problem, pricing, start, TOLERANCE / 10).within(TOLERANCE)
+    return find_equilibrium(problem, pricing, start, TOLERANCE).within(TOLERANCE)
 
 
 def repivoted(problem: Problem) -> Problem:
@@ -64,24 +73,32 @@ class Linearisation:
     def _slope(self) -> Floats:
         return self.equilibrium.problem.demand.respond(self.equilibrium.loading.costs).own
 
-    def forward(self, step: Floats) -> Floats:
+    @cached_property
+    def cell_variance(self) -> Floats:
+        """About each link flow's variance from the errors in single cells, at fixed costs."""
+        unknowns, trips = self._unknowns, self.equilibrium.loading.trips
+        owners = unknowns.owners.reshape(-1, len(trips))
+        squares = self.equilibrium.spread(trips * (owners.T @ owners @ trips))
+        return unknowns.deviations.trips**2 * squares.sum(axis=0)
+
+    def forward(self, step: Floats, accuracy: float = ACCURACY) -> Floats:
         """The change in class link flows along a step in the unknowns."""
         growth, costs = self._unknowns.on_trips(step), np.zeros_like(self.equilibrium.flows)
         trips = growth * self.equilibrium.loading.trips
         if self._today and growth.any():
-            dearer = self._today.forward(costs, growth * self._today.loading.trips, ACCURACY)[1]
+            dearer = self._today.forward(costs, growth * self._today.loading.trips, accuracy)[1]
             trips -= self._slope * dearer
         for n, (on_costs, on_trips) in self._effects.items():
             costs += step[n] * on_costs
             trips += step[n] * on_trips
-        return self.equilibrium.forward(costs, trips, ACCURACY)[0]
+        return self.equilibrium.forward(costs, trips, accuracy)[0]
 
-    def adjoint(self, on_flows: Floats) -> Floats:
+    def adjoint(self, on_flows: Floats, accuracy: float = ACCURACY) -> Floats:
         """The transpose of ``forward``."""
-        by_costs, by_trips = self.equilibrium.adjoint(on_flows, accuracy=ACCURACY)
+        by_costs, by_trips = self.equilibrium.adjoint(on_flows, accuracy=accuracy)
         by_growth = by_trips * self.equilibrium.loading.trips
         if self._today and self._unknowns.tables:
-            by_pivot = self._today.adjoint(0 * on_flows, -self._slope * by_trips, ACCURACY)[1]
+            by_pivot = self._today.adjoint(0 * on_flows, -self._slope * by_trips, accuracy)[1]
             by_growth += by_pivot * self._today.loading.trips
         gradient = self._unknowns.from_trips(by_growth)
         for n, (on_costs, on_trips) in self._effects.items():
@@ -124,7 +141,7 @@ class Prediction:
 
     def at(self, point: Floats) -> "Prediction":
         """The prediction of another model, or of the nearest within the limits."""
-        point = np.clip(point, -self.unknowns.limits, self.unknowns.limits)
+        point = np.clip(point, *self.unknowns.limits)
         return Prediction(self.unknowns, self.surveys, point, self.problem, self.flows)
 
     @property
@@ -133,69 +150,138 @@ class Prediction:
         return [own.equilibrium.flows for own in self.responses]
 
     @cached_property
-    def errors(self) -> list[Floats]:
-        """Each survey's flows less its counts, and 0 where it has none."""
-        pairs = zip(self.flows, self.surveys, strict=True)
-        return [np.nan_to_num(self.tallies @ flows - own.vehicles) for flows, own in pairs]
+    def route_gap(self) -> float:
+        """The widest, in any survey or today, if the routes are generated to a gap. Else 0."""
+        if wanted_gap(self.problem.instance) is None:
+            return 0.0
+        found = dict.fromkeys([*(own.equilibrium for own in self.responses), self._today])
+        return max(
+            route_gap(own.problem, own.link_costs.clip(0), own.loading.costs).with_new_trips
+            for own in filter(None, found)
+        )
 
     @cached_property
-    def misfit(self) -> float:
-        """The sum of the counts' squared relative errors."""
-        pairs = zip(self.errors, self.surveys, strict=True)
-        return float(sum(np.vdot(survey.weights, errors**2) for errors, survey in pairs))
+    def scales(self) -> Floats:
+        """What makes an error relative, by survey, tally and link. 0 where there is no count."""
+        return np.sqrt([own.weights for own in self.surveys])
 
     @cached_property
-    def gradient(self) -> Floats:
-        """That of half the misfit."""
-        parts = zip(self.responses, self.errors, self.surveys, strict=True)
-        return np.sum([r.adjoint(self.tallies.T @ (s.weights * e)) for r, e, s in parts], axis=0)
+    def errors(self) -> Floats:
+        """The flows less the counts, in the same shape."""
+        counts = np.array([own.vehicles for own in self.surveys])
+        return np.nan_to_num(self.tallies @ np.array(self.flows) - counts)
+
+    @cached_property
+    def relative_errors(self) -> Floats:
+        """The same as shares of the counts, but in logarithms, so that a flow of twice the count is
+        as wrong as one of half. Shares alone would favour too little traffic."""
+        return self.scales * self._sizes * np.log1p(self.errors / self._sizes)
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """The derivative of each relative error in its flow."""
+        return self.scales / (1 + self.errors / self._sizes)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.array([np.nan_to_num(own.vehicles) + own.floors[:, None] for own in self.surveys])
+
+    @cached_property
+    def link_means(self) -> tuple[Mask, Floats, Floats, float]:
+        """The links that have a count, their mean counts and flows, and the floor of a count."""
+        counts = np.array([own.total for own in self.surveys])
+        counted = ~np.isnan(counts).all(axis=0)
+        counts = np.nanmean(counts[:, counted], axis=0)
+        errors = (
+            self.errors.sum(axis=(0, 1))[counted] / self.scales.any(axis=1).sum(axis=0)[counted]
+        )
+        return counted, counts, counts + errors, QUIET * (counts.mean() or 1.0)
+
+    def gradient(self, weights: Floats | float = 1.0) -> Floats:
+        """That of half the sum of the squared relative errors, with these weights."""
+        parts = zip(self.responses, weights * self.slopes * self.relative_errors, strict=True)
+        return np.sum([response.adjoint(self.tallies.T @ own) for response, own in parts], axis=0)
 
     @cached_property
     def jacobian(self) -> "Jacobian":
         """Surveys under like tolls are pooled here, so many trials cost no more than a few."""
-        instance, pools = self.problem.instance, list[tuple[Linearisation, Floats]]()
-        for response, survey in zip(self.responses[::-1], self.surveys[::-1], strict=True):
-            tolls = instance.payments(survey.tolls)
-            for other, weights in pools:
-                theirs = instance.payments(other.equilibrium.tolls)
-                if np.linalg.norm(tolls - theirs) <= ALIKE * np.linalg.norm(theirs):
-                    weights += survey.weights
-                    break
-            else:
-                pools.append((response, survey.weights.copy()))
-        return Jacobian(pools, self.tallies, self.unknowns)
+        pools: dict[int, list[int]] = {}
+        tolls = [self.problem.instance.payments(own.tolls) for own in self.surveys]
+        for n in reversed(range(len(tolls))):
+            alike = (first for first in pools if relative_gap(tolls[n], tolls[first]) <= ALIKE)
+            pools.setdefault(next(alike, n), []).append(n)
+        return Jacobian(self, [*pools.values()])
 
 
 class Jacobian:
-    """J, the derivative of the counts' relative errors. It is never formed.
+    """J, the derivative of the counts' relative errors, with a row for each count of each pool.
+
+    Args:
+        pools: The surveys that share rows. The first of each gives the derivative.
 
     Attributes:
         factors: How many of its first columns belong to parameters and whole tables.
+        affordable: How many of its rows may be worked out and kept.
+        whole: Whether that is all of them.
     """
 
-    def __init__(
-        self, pools: Sequence[tuple[Linearisation, Floats]], tallies: Floats, unknowns: Unknowns
-    ) -> None:
-        self._responses, self._tallies = [response for response, _ in pools], tallies
-        self._scale = np.sqrt([weights for _, weights in pools])
+    def __init__(self, prediction: Prediction, pools: Sequence[Sequence[int]]) -> None:
+        self._responses = [prediction.responses[pool[0]] for pool in pools]
+        self._pools, self._tallies, self._weights = pools, prediction.tallies, prediction.slopes**2
+        self._scale = np.sqrt(self._pooled(self._weights))
         self._counted = self._scale > 0
+        unknowns, origins = prediction.unknowns, len(np.unique(prediction.problem.pairs.origin))
         self.shape, self.factors = (int(self._counted.sum()), unknowns.size), unknowns.leading
+        most = min(
+            MAX_NUMBERS // (unknowns.size or 1), MAX_WORK // (origins * self._scale.shape[2])
+        )
+        self.affordable = int(np.clip(most, FEWEST_ROWS, MOST_ROWS))
+        self._columns: dict[int, Floats] = {}
+        self.whole = self.shape[0] <= self.affordable
+
+    def _pooled(self, values: Floats) -> Floats:
+        return np.array([values[[*pool]].sum(axis=0) for pool in self._pools])
+
+    def by_row(self, values: Floats) -> Floats:
+        """Each row's weighted mean of values by survey, tally and link."""
+        return self._pooled(self._weights * values)[self._counted] / self._scale[self._counted] ** 2
 
     @cached_property
-    def columns(self) -> Floats:
-        """Those first columns, a row each."""
-        return np.array([self.forward(np.eye(1, self.shape[1], n)[0]) for n in range(self.factors)])
+    def link_means(self) -> sparse.csr_array:
+        """The matrix that takes the rows to each counted link's mean flow over its surveys."""
+        counted = self._weights > 0
+        times = counted.any(axis=1).sum(axis=0)
+        links = np.nonzero(self._counted)[2]
+        shares = self._pooled(counted)[self._counted] / self._scale[self._counted] / times[links]
+        at = np.cumsum(times > 0)[links] - 1, np.arange(len(links))
+        return sparse.csr_array((shares, at))
 
-    def forward(self, step: Floats) -> Floats:
+    def columns(self, wanted: Mask | None = None) -> Floats:
+        """Those first columns, or the ones of the ``wanted`` unknowns, a row each."""
+        numbers = [n for n in range(self.factors) if wanted is None or wanted[n]]
+        for n in sorted({*numbers} - self._columns.keys()):
+            self._columns[n] = self.forward(np.eye(1, self.shape[1], n)[0])
+        return np.reshape([self._columns[n] for n in numbers], (-1, self.shape[0]))
+
+    @cached_property
+    def rows(self) -> Floats:
+        """All of J, by an adjoint solve for each row."""
+        rows = np.zeros(self.shape)
+        for n in range(len(rows)):
+            log.info("Weighing the counts: %d of %d", n + 1, len(rows))
+            rows[n] = self.adjoint(np.eye(1, len(rows), n)[0])
+        return rows
+
+    def forward(self, step: Floats, accuracy: float = ACCURACY) -> Floats:
         """J times a step in the unknowns."""
-        changes = [self._tallies @ response.forward(step) for response in self._responses]
+        changes = [self._tallies @ response.forward(step, accuracy) for response in self._responses]
         return (self._scale * changes)[self._counted]
 
-    def adjoint(self, on_counts: Floats) -> Floats:
+    def adjoint(self, on_counts: Floats, accuracy: float = ACCURACY) -> Floats:
         """Jᵀ times a weight on each count."""
         weights, gradient = np.zeros_like(self._scale), np.zeros(self.shape[1])
         weights[self._counted] = on_counts
         for response, own in zip(self._responses, weights * self._scale, strict=True):
             if own.any():
-                gradient += response.adjoint(self._tallies.T @ own)
+                gradient += response.adjoint(self._tallies.T @ own, accuracy)
         return gradient

@@ -52,13 +52,16 @@ class TrafficSurvey:
         return np.where(np.isnan(total), by_group.sum(axis=0), total) if len(by_group) else total
 
     @cached_property
+    def floors(self) -> Floats:
+        """For each row, the count below which errors no longer shrink with the count."""
+        counted = (~np.isnan(self.vehicles)).sum(axis=1)
+        mean = np.nansum(self.vehicles, axis=1) / counted.clip(1)
+        return QUIET * np.maximum(mean, QUIET * mean.max() or 1.0)
+
+    @cached_property
     def weights(self) -> Floats:
         """1 / the variance of each count, per unit of relative noise. 0 where there is none."""
-        counted = ~np.isnan(self.vehicles)
-        vehicles = np.nan_to_num(self.vehicles)
-        mean = vehicles.sum(axis=1, keepdims=True) / counted.sum(axis=1, keepdims=True).clip(1)
-        floor = QUIET * np.maximum(mean, QUIET * mean.max() or 1.0)
-        return counted / (vehicles**2 + floor**2)
+        return np.nan_to_num(1 / (self.vehicles**2 + self.floors[:, None] ** 2))
 
     def without(self, links: Mask) -> Self:
         """The same with no counts on these links."""

@@ -21,8 +21,10 @@ from pigou.solvers.equilibrium.parameters import Beta, Parameter, Theta, ValueOf
 PARTS = ("trips", "theta", "beta", "values")
 """What a user may ask to fit."""
 FARTHEST = 10.0
-"""The prior deviations that a parameter may move. Counts that fit deterministic choice would
-otherwise take θ to where no solver is quick."""
+"""The prior deviations that a parameter may move."""
+SHARPEST = 30.0
+"""The θ per minute that a fit may reach, unless the prior's is near it. Two seconds then decide
+between routes. Counts that fit deterministic choice would take θ on to where no solver is quick."""
 
 
 @dataclass(frozen=True)
@@ -68,13 +70,20 @@ class Factor:
             return str(error)
         return None
 
+    def highest(self, instance: Instance) -> float:
+        """The prior deviations by which it may rise."""
+        if self.parameter != Theta():
+            return FARTHEST
+        room = SHARPEST / (instance.theta * instance.value_of_time).min()
+        return min(float(np.log(max(room, 10))) / self.deviation, FARTHEST)
+
 
 class Unknowns:
     """The unknowns of a fit to one prior.
 
     Attributes:
         factors: The first unknowns. The whole tables follow, and then their cells.
-        limits: How far each may go either way.
+        limits: The least and the most that each may be.
         lacking: Why each part that was asked for cannot be fitted, if the prior has no such thing.
     """
 
@@ -87,7 +96,9 @@ class Unknowns:
         self.owners = np.array([[own is table for own in owned] for table in self.tables], float)
         self.leading = len(self.factors) + len(self.tables)
         self.size = self.leading + len(self.tables) * len(prior.pairs.origin)
-        self.limits = np.where(np.arange(self.size) < len(self.factors), FARTHEST, np.inf)
+        self.limits = np.outer([-np.inf, np.inf], np.ones(self.size))
+        for n, factor in enumerate(self.factors):
+            self.limits[:, n] = -FARTHEST, factor.highest(prior.instance)
 
     def _factors(self, instance: Instance) -> Iterator[Factor]:
         for name, parameter in (("theta", Theta()), ("beta", Beta()), ("values", ValueOfTime())):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats, relative_gap
+from pigou.formulation.arrays import Floats, Mask, relative_gap
 from pigou.formulation.errors import InputError
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.counts import Counts
@@ -76,11 +76,15 @@ class Calibrated(Rule, name="calibrated"):
 
     def recorded(self, history: History, trial: Trial) -> Trial:
         """The trial with the fitted model's flows in its gaps, and with all that the fit says."""
-        assert trial.counts is not None
         fit, known = self._fit(history.then(trial)), history.instance
         model, found = fit.problem.instance, estimates(fit)
-        flows = _filled(trial.counts, _by_class(fit.prediction.flows[-1], model, known), known)
-        history = history.then(trial := replace(trial, flows=flows))
+        *earlier, trial = (
+            replace(own, flows=_filled(own, _by_class(flows, model, known), wrong, known))
+            for own, flows, wrong in zip(
+                (*history.trials, trial), fit.prediction.flows, fit.outlying, strict=True
+            )
+        )
+        history = replace(history, trials=(*earlier, trial))
         best = best_tolls(fit.problem, history.tollable)
         planned, wanted = (
             _by_class(best.class_flows, model, known),
@@ -102,6 +106,7 @@ class Calibrated(Rule, name="calibrated"):
             Interval.of_share(won),
             Interval.of_share(to_win),
             fit.warnings,
+            tuple(known.network.link_ids[fit.outlying.any(axis=0)].tolist()),
         )
         return replace(trial, learned=Learned(assessment, fit.point, planned, tolls))
 
@@ -148,9 +153,10 @@ def _by_class(flows: Floats, model: Instance, known: Instance) -> Floats:
     return np.outer(known.class_mix, flows.sum(axis=0))
 
 
-def _filled(counts: Counts, predicted: Floats, known: Instance) -> Floats:
-    """The counts, with the predicted flows or class mix where they have none."""
+def _filled(trial: Trial, predicted: Floats, wrong: Mask, known: Instance) -> Floats:
+    """The counts, with the predicted flows or class mix where they have none, or are ``wrong``."""
+    counts = trial.counts or Counts.of_classes(trial.flows)
     by_class, total = counts_by_class(counts, known), predicted.sum(axis=0)
     mix = np.where(total > 0, predicted / np.where(total > 0, total, 1), known.class_mix[:, None])
-    guess = mix * np.where(np.isnan(counts.total), total, counts.total)
-    return np.where(np.isnan(by_class).any(axis=0), guess, by_class)
+    guess = mix * np.where(np.isnan(counts.total) | wrong, total, counts.total)
+    return np.where(np.isnan(by_class).any(axis=0) | wrong, guess, by_class)

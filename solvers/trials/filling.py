@@ -42,7 +42,7 @@ def _completed(total: Floats, missing: Mask, history: History) -> Floats:
     After the first counts it is the change since the last ones that must add up, which holds
     nearly even at a node where trips begin.
     """
-    network, junctions = history.instance.network, Junctions(history.instance.network)
+    network, junctions = history.instance.network, Junctions.of(history.instance.network)
     if history.trials:
         known = guess = history.last.flows.sum(axis=0)
     else:

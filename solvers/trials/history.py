@@ -28,6 +28,7 @@ class Assessment:
         toll_error: The relative distance of the trial's tolls from the best, on the safe side.
         gain_won, next_gain_won: The share of the possible gain that the trial's tolls probably
             win, and the next ones. They are None where there may be nothing to gain.
+        outliers: The ids of the links with a count that no likely model comes near.
     """
 
     estimates: tuple[ParameterEstimate, ...]
@@ -36,11 +37,13 @@ class Assessment:
     gain_won: Interval | None
     next_gain_won: Interval | None
     warnings: tuple[str, ...] = ()
+    outliers: tuple[int | str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
         """The estimates and the shares of the gain, ready for JSON."""
         shares = {"gain_won": self.gain_won, "next_gain_won": self.next_gain_won}
-        return summarised(self.estimates) | {k: own and asdict(own) for k, own in shares.items()}
+        won = {name: own and asdict(own) for name, own in shares.items()}
+        return summarised(self.estimates) | won | {"outliers": [*self.outliers]}
 
     def columns(self) -> dict[str, float]:
         """The share of the gain that the trial's tolls probably win, as in ``trials.csv``."""
@@ -168,6 +171,5 @@ def planning_model(prior: Instance, road: Instance) -> Instance:
         raise InputError(f"the prior {prior.name} must have the classes of {road.name}, in order")
     if prior.choice.stochastic:
         return prior
-    per_minute = Logit(1 / float(prior.value_of_time @ prior.class_mix))
     routes = None if isinstance(prior.route_rule, Generated) else prior.routes
-    return replace(prior, choice=per_minute, routes=routes)
+    return replace(prior, choice=Logit(), routes=routes)

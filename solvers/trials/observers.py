@@ -1,12 +1,13 @@
 """Simulated roads, with the faults of real ones."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats
+from pigou.formulation.arrays import Floats, relative_gap
 from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.counts import Counts
@@ -18,6 +19,8 @@ from pigou.solvers.solution.solution import Solution
 
 PERSISTENCE = 0.7
 """The correlation of the drift in demand from one trial to the next."""
+STARTS = 4
+"""How many of the latest equilibria a solve may start from."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ class SimulatedRoad:
     ) -> None:
         self.conditions, self.settled, self._untolled = conditions, untolled, untolled
         self._road = TolledEquilibrium(untolled.problem, options, untolled.class_flows)
-        self._traffic = untolled.class_flows
+        self._traffic, self._latest = untolled.class_flows, deque([untolled], STARTS)
         self._errors, self._days = _stream(seed, "noise"), _stream(seed, "drift")
         self._level = self._days.normal()
         links = untolled.instance.network.size
@@ -90,7 +93,12 @@ class SimulatedRoad:
 
     def __call__(self, tolls: Floats) -> Counts:
         unchanged = np.array_equal(tolls, self._untolled.tolls)
+        # A rule that swings comes back near earlier tolls, whose flows are the best start.
+        paid = self._untolled.instance.payments(tolls)
+        nearest = min(self._latest, key=lambda own: relative_gap(own.payments, paid))
+        self._road.start = nearest.class_flows
         self.settled = self._untolled if unchanged else self._road.under(tolls)
+        self._latest.appendleft(self.settled)
         lag = self.conditions.lag
         self._traffic = lag * self._traffic + (1 - lag) * self._today(tolls)
         seen = self._traffic * _about_one(self._errors, self.conditions.noise, self._traffic.shape)

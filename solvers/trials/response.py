@@ -9,6 +9,7 @@ other links. One sensitivity, fitted to the trials, serves all links.
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import brentq
 
 from pigou.formulation.arrays import Floats
@@ -41,7 +42,9 @@ class Response:
 
     def __init__(self, instance: Instance, trials: Sequence[Trial]) -> None:
         self.instance, self.supply = instance, instance.supply
-        self.junctions = Junctions(instance.network)
+        self.junctions = Junctions.of(instance.network)
+        feels = self.supply.felt(sparse.eye_array(instance.network.size, format="csr"))
+        self._felt_squared = feels.power(2).T
         self.tolls = np.array([trial.tolls for trial in trials])
         self._take(counted := np.array([trial.flows for trial in trials]))
         self.lag = self._lag(at_rest=trials[0].number == 0)
@@ -62,7 +65,9 @@ class Response:
     def slopes(self, flows: Floats, limits: Limits) -> tuple[Floats, Floats]:
         """What one more car adds to each link's toll, and to the value of its time."""
         slopes, wanted = self.supply.slopes(flows), self.instance.marginal_tolls(flows)
-        steepness = slopes.toll_matrix(self.instance.mean_value(flows)).diagonal()
+        steepness = (
+            self._felt_squared @ slopes.bend + self.instance.mean_value(flows) * slopes.slope
+        )
         return steepness * (limits.capped(wanted) == wanted), self.value * slopes.slope
 
     def optimum(
@@ -131,10 +136,11 @@ class Response:
 
     def _expected(self, tolled: Floats, at: Floats) -> Floats:
         """The change in cars that each row of changes in tolls should bring, at these cars."""
-        loss = self._loss(self.sensitivity, self.value * self.supply.slope(at))
-        return -np.array([loss(rise) for rise in tolled]).reshape(tolled.shape)
+        return -self._loss(self.sensitivity, self.value * self.supply.slope(at))(tolled)
 
     def _lag(self, *, at_rest: bool) -> float:
+        if len(self.cars) < 3:
+            return 0.0
         moved, expected = (
             np.diff(self.cars, axis=0),
             self._expected(np.diff(self.tolls, axis=0), self.usual),

@@ -13,7 +13,7 @@ from pigou.formulation.errors import InputError, SolverError, UnsupportedError
 from pigou.formulation.instance import Instance
 from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
-from pigou.solvers.calibration.estimates import SCALE, figures
+from pigou.solvers.calibration.estimates import SCALE, figures, units
 from pigou.solvers.optimum.tolled import TolledEquilibrium
 from pigou.solvers.solution.solution import Solution
 from pigou.solvers.solution.tables import share_of_gain
@@ -94,7 +94,7 @@ class Experiment:
         seed: int = 0,
         prior: Problem | None = None,
         start: Floats | None = None,
-        witness: Witness = lambda _: None,
+        witness: Witness = lambda *_: True,
     ) -> Path:
         """Follow a rule until it stops. ``start`` takes the place of the counts without tolls."""
         road = SimulatedRoad(self._before_trials(reference), self.settings, self.conditions, seed)
@@ -107,7 +107,6 @@ class Experiment:
                 loop.tell(road(loop.ask()))
             while not stopped and len(rows) < self.max_trials:
                 progress = loop.tell(road(loop.ask()))
-                witness(road.settled)
                 seen = {"trial": progress.trial, "change": progress.change}
                 estimate = np.nan if progress.estimate is None else progress.estimate
                 seen |= gaps(road.settled, reference) | {"estimate": estimate}
@@ -116,6 +115,8 @@ class Experiment:
                 stopped = progress.stopped
                 off = 100 * rows[-1]["toll_gap"]
                 log.info("%s, trial %d: tolls are %.2g%% off", rule.label, progress.trial, off)
+                if not witness(road.settled, progress.trial):
+                    break
         except SolverError as error:
             stopped, failure = "failed", f"{rule.label} failed in trial {len(rows) + 1}: {error}"
         ending = stopped or "max_trials", road.settled, failure
@@ -135,13 +136,14 @@ class Experiment:
 
 def _against_truth(history: History, truth: Instance) -> Iterator[dict[str, Any]]:
     """Each trial's estimates beside the true figures, where the truth has them."""
-    true = dict(figures(truth))
+    true, unit = dict(figures(truth)), units(truth)
     for trial in history.trials:
         if trial.learned and history.prior:
             scale = true[SCALE] / dict(figures(history.prior.instance))[SCALE]
             for own in trial.learned.assessment.estimates:
                 real = scale * own.prior if own.key == SCALE else true.get(own.key, np.nan)
-                yield {"trial": trial.number, **asdict(own), "truth": real}
+                alike = own.unit == unit.get(own.key, "")
+                yield {"trial": trial.number, **asdict(own), "truth": real if alike else np.nan}
 
 
 def gaps(solution: Solution, reference: Solution) -> dict[str, float]:

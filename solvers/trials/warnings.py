@@ -39,8 +39,7 @@ def run_warnings(
     if any(np.isnan(row["estimate"]) for path in unfitted for row in path.rows):
         yield (
             "Some links have no counter, so the counts cannot tell how far the tolls are from the "
-            "optimum, and there is no estimate. Tolls that have settled may still be far off. The "
-            "rule calibrated is made for this."
+            "optimum, and there is no estimate. Tolls that have settled may still be far off."
         )
     claims = [path for path in paths if path.stopped == "accuracy"]
     gaps = [path.rows[-1]["toll_gap"] for path in claims]

@@ -10,8 +10,9 @@ from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
+from pigou.solvers.optimum.methods import AUTO
 from pigou.solvers.optimum.prepare import prepare
-from pigou.solvers.optimum.solve import by_equation_15
+from pigou.solvers.optimum.solve import by_equation_15, solve
 from pigou.solvers.optimum.tolled import TolledEquilibrium
 from pigou.solvers.solution.solution import Solution
 from pigou.solvers.trials.limits import Limits
@@ -60,7 +61,8 @@ def run(
 
     Args:
         rules: Names such as ``"msa"`` and ``"fixed:0.3"``, or instances of ``Rule``. By default
-            ``msa`` and ``half``, or ``calibrated`` for a scheme or tollable links.
+            ``msa`` and ``half``, or ``calibrated`` for a scheme, for tollable links, and where
+            links are ``uncounted``.
         phi: Stop when ‖x' − x‖ / ‖x‖ is this small. It is the paper's 0.01 unless ``accuracy`` is
             given, and 0 switches the test off.
         accuracy: Stop when the tolls' estimated error is this small, or trials no longer help.
@@ -83,7 +85,7 @@ def run(
         Conditions(noise, drift, lag, totals_only, uncounted, value_error),
         settings := SolverOptions(ipopt=ipopt),
     )
-    if rules is PAPERS_RULES and not (tollable is None and scheme is None):
+    if rules is PAPERS_RULES and (uncounted or tollable is not None or scheme is not None):
         rules = "calibrated"
     chosen, numbers = _rules(rules), _seeds(seeds)
     if start is not None:
@@ -111,6 +113,9 @@ def run(
     def optimum(problem: Problem) -> Solution:
         return by_equation_15(replace(task, problem=problem), method, settings)
 
+    def natively(problem: Problem) -> Solution:
+        return solve(replace(task, problem=problem), AUTO, settings)
+
     def simulate(reference: Solution, witness: Witness) -> tuple[Path, ...]:
         first = None if start is None else fixed_demand_flows(reference.problem, start, settings)
         return tuple(
@@ -119,7 +124,8 @@ def run(
             for seed in numbers
         )
 
-    reference, paths, found = on_routes_for_every_trial(task.problem, settings, optimum, simulate)
+    ways = optimum, optimum if task.charges else natively
+    reference, paths, found = on_routes_for_every_trial(task.problem, settings, *ways, simulate)
     found += run_warnings(reference, experiment, paths)
     drawn = not models and any(rule.needs_prior for rule in chosen)
     if len(numbers) > 1 and not (drawn or experiment.conditions.random):

@@ -7,14 +7,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import PAPER
 from typer.testing import CliRunner
 
 import pigou
 from pigou.cli import app
+from pigou.formulation.travellers.rates import amount, with_amount
 from pigou.instances.file.load import BUNDLED
+from pigou.solvers.calibration import fitting
 from pigou.solvers.trials.observers import mistaken
 
-WRONG = {"choice.theta": 1.5, "demand.beta": 0.06, "demand.scale": 0.8}
+WRONG = PAPER | {"choice.theta": 1.5, "demand.beta": 0.06, "demand.scale": 0.8}
 STUDY = """
 currency = "€"
 [network]
@@ -44,6 +47,11 @@ theta = 2
 
 def command(*arguments):
     return CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def town():
+    return pigou.solve(pigou.load_instance("town", PAPER), method="newton")
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +95,7 @@ def test_the_written_instance_gives_the_reported_flows_anywhere(calibrated, town
 
 def test_with_nothing_to_fit_it_only_validates(town, tmp_path):
     flows = town.untolled.flows
-    result = pigou.calibrate("town", 1.1 * flows, fit="none")
+    result = pigou.calibrate(town.instance, 1.1 * flows, fit="none")
     assert result.instance is result.prior
     expected = np.sqrt(np.mean((0.1 * flows) ** 2)) / (1.1 * flows.mean())
     assert result.rmse_before == result.rmse_after == pytest.approx(expected, 1e-4)
@@ -128,7 +136,7 @@ def test_a_study_is_fitted_on_todays_roads_and_keeps_its_plan(tmp_path):
 def test_a_wrong_counter_is_named(town):
     counts = town.untolled.flows.copy()
     counts[busiest := np.argmax(counts)] /= 10
-    warnings = pigou.calibrate("town", counts, hold_out=0).warnings
+    warnings = pigou.calibrate(town.instance, counts, hold_out=0).warnings
     assert any(town.instance.network.describe(busiest) in text for text in warnings)
 
 
@@ -165,3 +173,29 @@ def test_counts_from_files_of_one_name_are_told_apart(town, tmp_path):
         solution.links().to_csv(file, index=False)
     surveys = pigou.calibrate("town", files, fit="none").counts()["survey"]
     assert surveys.unique().tolist() == [file.as_posix() for file in files]
+
+
+@pytest.mark.parametrize("true", ["0.7/minute", 4.0])
+def test_the_fitted_file_keeps_the_form_of_theta(true, tmp_path):
+    keys = {"routes.kind": "efficient", "demand.beta": "0.3/hour"}
+    counts = pigou.solve(pigou.load_instance("town", keys | {"choice.theta": true}), tolls="none")
+    prior = pigou.load_instance(
+        "town", keys | {"choice.theta": with_amount(true, 2 * amount(true))}
+    )
+    result = pigou.calibrate(prior, counts.flows, fit="theta", hold_out=0)
+    assert result.estimates["choice.theta"] == pytest.approx(amount(true), 0.02)
+    assert ("choice.theta" in result.summary()["units"]) == isinstance(true, str)
+    pigou.save(result, tmp_path)
+    written = pigou.load_instance(tmp_path / "instance.toml")
+    np.testing.assert_allclose(written.theta, counts.instance.theta, 0.02)
+    assert (type(written.choice.theta), written.demand.beta) == (type(true), prior.demand.beta)
+
+
+def test_it_says_when_it_stops_growing_routes_short_of_the_gap(monkeypatch):
+    counts = 2 * pigou.solve("town", tolls="none").flows
+    counts[np.argsort(counts)[:-3]] = np.nan
+    options = {"fit": "trips", "hold_out": 0}
+    assert not any("route" in text for text in pigou.calibrate("town", counts, **options).warnings)
+    monkeypatch.setattr(fitting, "ROUTE_ROUNDS", 1)
+    with pytest.warns(pigou.PigouWarning, match="stopped growing routes"):
+        pigou.calibrate("town", counts, **options)

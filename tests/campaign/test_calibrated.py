@@ -1,5 +1,6 @@
 """Campaigns with few counters, and under a scheme."""
 
+import json
 import shutil
 
 import numpy as np
@@ -75,10 +76,35 @@ def test_a_campaign_under_a_scheme_says_what_it_has_learned_and_won(instance, ro
     assert pigou.Campaign(folder).undo().summary()["observations"] == 1
 
 
-def test_incomplete_counts_bring_the_advice_to_calibrate_and_the_rule_stays(
-    instance, road, tmp_path
-):
-    campaign = pigou.Campaign.start(instance, tmp_path)
-    status = campaign.tell(counted(road, "none"))
-    assert any("--rule calibrated" in text for text in status.warnings)
-    assert pigou.Campaign(tmp_path).status().summary()["rule"] == "guided"
+def test_incomplete_counts_choose_this_rule_until_they_are_undone(instance, road, tmp_path):
+    status = pigou.Campaign.start(instance, tmp_path).tell(counted(road, "none"))
+    assert (status.summary()["rule"], bool(status.assessment)) == ("calibrated", True)
+    assert not any("guessed" in text for text in status.warnings)
+    assert pigou.Campaign(tmp_path).undo().summary()["rule"] == "guided"
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_rule_that_was_named_or_stored_by_version_3_stays(stored, instance, road, tmp_path):
+    pigou.Campaign.start(instance, tmp_path, None if stored else "guided")
+    if stored:
+        manifest = json.loads((path := tmp_path / "campaign.json").read_text())
+        del manifest["rule_follows_counts"]
+        path.write_text(json.dumps(manifest | {"version": 3}))
+    status = pigou.Campaign(tmp_path).tell(counted(road, "none"))
+    assert status.summary()["rule"] == "guided"
+    assert any("flows are guessed" in text for text in status.warnings)
+
+
+def test_a_dead_counter_is_named_and_does_not_move_the_tolls(instance, road, tmp_path):
+    counts = pigou.solve(road, tolls="none").flows.copy()
+    good = pigou.Campaign.start(instance, tmp_path / "good", "calibrated:0.03:0.3:0").tell(counts)
+    counts[busiest := np.argmax(counts)] = 0
+    pigou.Campaign.start(instance, tmp_path / "dead", "calibrated:0.03:0.3:0").tell(counts)
+    status, link = (
+        pigou.Campaign(tmp_path / "dead").status(),
+        road.instance.network.link_ids[busiest],
+    )
+    assert (
+        status.summary()["outliers"] == status.links().query("outlier")["link"].tolist() == [link]
+    )
+    assert np.linalg.norm(status.tolls - good.tolls) < 0.05 * np.linalg.norm(good.tolls)

@@ -100,8 +100,9 @@ def test_killed_at_each_write_a_campaign_still_ends_at_the_optimum(instance, tow
 
 
 @pytest.mark.parametrize("rule", ["msa", "sra", "anderson", "guided"])
-def test_a_campaign_charges_what_a_simulation_does(rule, town, tmp_path):
-    pigou.Campaign.start("town", tmp_path, rule, max_change=1.0)
+def test_a_campaign_charges_what_a_simulation_does(rule, tmp_path):
+    town = pigou.prepare(pigou.load_instance("town", {"routes.kind": "efficient"}))
+    pigou.Campaign.start(town.instance, tmp_path, rule, max_change=1.0)
     for _ in range(4):
         campaign = pigou.Campaign(tmp_path)
         tolls = campaign.ask()

@@ -1,7 +1,6 @@
 """The files in a campaign's folder never name old tolls."""
 
 import json
-import pickle
 from datetime import UTC, datetime
 
 import numpy as np
@@ -11,7 +10,6 @@ import pytest
 import pigou
 from pigou.campaign import store
 from pigou.outputs import saving
-from pigou.solvers.trials.stopping import Convergence
 
 
 @pytest.fixture
@@ -78,7 +76,3 @@ def test_version_1_loses_an_estimate_that_rested_on_guesses(campaign, tmp_path):
     (tmp_path / "campaign.json").write_text(json.dumps(stored))
     status = pigou.Campaign(tmp_path).status()
     assert (status.estimate, status.stopped) == (None, "settled")
-
-
-def test_a_class_pickled_under_its_old_name_opens():
-    assert pickle.loads(b"cpigou.solvers.trials.stopping\nProgress\n.") is Convergence

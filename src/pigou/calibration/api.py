@@ -80,19 +80,25 @@ def calibrate(
 
     begun = Fit.begin(unknowns, surveys, noise)
     before = _totals(begun)
-    result = Calibration(prior, prior, names, surveys, before, before, np.nan * before)
+    unfitted = before, before, np.nan * before, np.zeros(before.shape, bool)
+    result = Calibration(prior, prior, names, surveys, *unfitted)
     if unknowns.size:
-        held, unseen = _held_out(surveys, hold_out, seed), result.held_out
-        if held.any():
+        if (held := _held_out(surveys, hold_out, seed)).any():
             log.info("Fitting without %d of the counted links", held.sum())
             begun = begun.to([own.without(held) for own in surveys]).rough()
-            unseen = np.where(held, _totals(begun), np.nan)
         found = begun.to(surveys).finished()
+        if held.any():
+            # The quick test is all that there is past some size, and the first fit has had it.
+            sound = begun.without(found.broken) if found.prediction.jacobian.whole else begun
+            unseen = _totals(sound)
+            result = replace(result, held_out=np.where(held, unseen, np.nan))
         # What is reported is what the fitted instance gives as it stands, on its own routes.
         fitted = unknowns.instance_at(found.point, prior)
         problem = _serving(prepare(fitted, OPTIONS), surveys)
         after = _totals(Fit.begin(Unknowns(problem, Deviations().only(())), surveys))
-        result = replace(result, instance=fitted, after=after, held_out=unseen, cells=cells(found))
+        result = replace(
+            result, instance=fitted, after=after, outlying=found.outlying, cells=cells(found)
+        )
         result = replace(result, figures=estimates(found), noise=found.noise, doubts=found.warnings)
     result = replace(result, doubts=(*notes, *result.doubts))
     warn(result.warnings)

@@ -14,7 +14,7 @@ from pigou.instances.file.template import instance_text
 from pigou.instances.readers.trips import trips_in_file
 from pigou.instances.tables.reading import Reading
 from pigou.outputs.provenance import file_hash
-from pigou.solvers.calibration.estimates import figures
+from pigou.solvers.calibration.estimates import figures, rates
 
 NO_FILES = (
     "The prior was built or changed in Python, so saving writes no instance.toml. The fitted "
@@ -52,7 +52,7 @@ def instance_files(prior: Instance, fitted: Instance) -> dict[str, Any]:
 
 
 def _set_parameters(settings: dict[str, Any], prior: Instance, fitted: Instance) -> None:
-    before, after = dict(figures(prior)), dict(figures(fitted))
+    before, after = (dict([*figures(own), *rates(own)]) for own in (prior, fitted))
     sections = {title: settings[title] for title in ("demand", "choice")}
     sections |= {f"classes.{own['name']}": own for own in settings["classes"]}
     for title, section in sections.items():

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pigou.calibration.agreement import Agreement, geh
 from pigou.calibration.files import NO_FILES, instance_files
-from pigou.formulation.arrays import Floats
+from pigou.formulation.arrays import Floats, Mask
 from pigou.formulation.errors import some
 from pigou.formulation.instance import Instance
 from pigou.outputs.provenance import changed_parts
@@ -17,7 +18,6 @@ from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.solution.tables import as_html, link_columns, number
 from pigou.solvers.trials.result import percent
 
-GOOD_GEH = 5.0
 PERIOD = 3.0
 """How many times more or less than the prior's traffic may be counted without a warning."""
 
@@ -31,6 +31,7 @@ class Calibration:
         names, surveys: Each set of counts.
         before, after: Vehicles by set of counts and link, in the prior and the fitted instance.
         held_out: The same in a fit that did not see the link, and NaN for the other links.
+        outlying: The counts that no likely model comes near. The errors leave them out.
         figures: Each fitted figure, with its interval.
         noise: The relative deviation that the counts were taken to have.
         cells: The columns of the table of each pair's fitted trips, with their intervals.
@@ -43,6 +44,7 @@ class Calibration:
     before: Floats
     after: Floats
     held_out: Floats
+    outlying: Mask
     figures: tuple[ParameterEstimate, ...] = ()
     noise: float | None = None
     doubts: tuple[str, ...] = ()
@@ -56,32 +58,52 @@ class Calibration:
     @property
     def rmse_before(self) -> float:
         """The prior's root mean square error, as a share of the mean count."""
-        return rmse(self.before, self._counts)
+        return Agreement(self.before, self._sound).rmse
 
     @property
     def rmse_after(self) -> float:
         """The fitted instance's."""
-        return rmse(self.after, self._counts)
+        return Agreement(self.after, self._sound).rmse
 
     @cached_property
     def _counts(self) -> Floats:
         return np.array([own.total for own in self.surveys])
 
+    @cached_property
+    def _sound(self) -> Floats:
+        return np.where(self.outlying, np.nan, self._counts)
+
+    @property
+    def outliers(self) -> list[Any]:
+        """The ids of the links with a count that no likely model comes near."""
+        return self.prior.network.link_ids[self.outlying.any(axis=0)].tolist()
+
+    @cached_property
+    def _test(self) -> Agreement:
+        """The model against the counts that it has not seen. Without a fit that is all of them."""
+        flows = self.held_out if self.figures else self.after
+        return Agreement(flows, self._sound, self.outlying.sum() / np.isfinite(self._counts).sum())
+
+    @property
+    def fits(self) -> bool | None:
+        """Whether the model meets the usual marks on counts that it has not seen, or None where
+        those are too few to tell."""
+        return self._test.is_good
+
+    @property
+    def headline(self) -> str:
+        """Whether the model fits, and why."""
+        return self._test.in_words("held-out count" if self.figures else "count")
+
     @property
     def verdict(self) -> str:
-        """How far the flows are from the counts."""
-        summary, before = self._errors(), percent(self.rmse_before)
+        """Whether the model fits, and what the fit has done."""
         if not self.figures:
-            return (
-                f"The flows miss the counts by {before} (RMSE), and GEH is under {GOOD_GEH:g} for "
-                f"{percent(summary['geh_under_5_before'])} of them. Nothing was fitted."
-            )
-        said = (
-            f"The fit takes the RMSE from {before} to {percent(self.rmse_after)} of the mean count."
-        )
-        if (unseen := summary["held_out_rmse_after"]) is not None:
-            was = percent(summary["held_out_rmse_before"])
-            said += f" On counts that were held out, it goes from {was} to {percent(unseen)}."
+            return f"{self.headline} Nothing was fitted."
+        before, after = percent(self.rmse_before), percent(self.rmse_after)
+        said = f"{self.headline} On all counts, the fit takes the RMSE from {before} to {after}."
+        if links := [f"link {own}" for own in self.outliers]:
+            said += f" These figures leave out the counts that look wrong, on {some(links, 4)}."
         if untold := [own.key for own in self.figures if not own.told]:
             said += f" The counts cannot tell these, which stay at the prior: {some(untold)}."
         return said
@@ -105,15 +127,17 @@ class Calibration:
         return (*found, *[NO_FILES] * bool(self.figures and changed_parts(self.prior)))
 
     def _errors(self) -> dict[str, float | None]:
-        counts = self._counts
-        unseen = np.where(np.isnan(self.held_out), np.nan, counts)
+        unseen = np.where(np.isnan(self.held_out), np.nan, self._sound)
+        tests = {
+            "{}_before": Agreement(self.before, self._sound),
+            "{}_after": Agreement(self.after, self._sound),
+            "held_out_{}_before": Agreement(self.before, unseen),
+            "held_out_{}_after": Agreement(self.held_out, unseen),
+        }
         return {
-            "rmse_before": self.rmse_before,
-            "rmse_after": self.rmse_after,
-            "geh_under_5_before": _good(self.before, counts),
-            "geh_under_5_after": _good(self.after, counts),
-            "held_out_rmse_before": number(rmse(self.before, unseen)),
-            "held_out_rmse_after": number(rmse(self.held_out, unseen)),
+            key.format(name): number(value)
+            for key, own in tests.items()
+            for name, value in (("rmse", own.rmse), ("geh_under_5", own.share_met))
         }
 
     def summary(self) -> dict[str, Any]:
@@ -121,8 +145,11 @@ class Calibration:
         return {
             "status": "calibrated" if self.figures else "validated",
             "verdict": self.verdict,
+            "headline": self.headline,
+            "fits": self.fits,
             "counts": int((~np.isnan(self._counts)).sum()),
-            "held_out_counts": int((~np.isnan(self._counts + self.held_out)).sum()),
+            "held_out_counts": int((~np.isnan(self._sound + self.held_out)).sum()),
+            "outliers": self.outliers,
             **self._errors(),
             "noise": self.noise,
             **summarised(self.figures),
@@ -153,7 +180,9 @@ class Calibration:
         counts, flows = self._counts[n], {"before": self.before[n], "after": self.after[n]}
         errors = {f"geh_{when}": geh(own, counts) for when, own in flows.items()}
         columns = {"count": counts, **flows, **errors, "held_out": self.held_out[n]}
-        return pd.DataFrame(link_columns(self.prior.network) | columns)
+        return pd.DataFrame(link_columns(self.prior.network) | columns).assign(
+            outlier=self.outlying[n]
+        )
 
     def own_files(self, formats: Iterable[str]) -> dict[str, Any]:
         """``instance.toml`` with its tables, and the plot of flows against counts."""
@@ -171,20 +200,3 @@ class Calibration:
         estimates = self.tables().get("estimates")
         table = "" if estimates is None else estimates.to_html(index=False)
         return as_html(self.verdict, self.summary()) + table
-
-
-def rmse(flows: Floats, counts: Floats) -> float:
-    """The root mean square error over the mean count, where there are counts. NaN if none."""
-    counted = ~np.isnan(counts)
-    if not counts[counted].any():
-        return np.nan
-    return float(np.sqrt(np.mean((flows - counts)[counted] ** 2)) / counts[counted].mean())
-
-
-def geh(flows: Floats, counts: Floats) -> Floats:
-    """√(2 (flow − count)² / (flow + count)), which is meant for vehicles an hour."""
-    return np.abs(flows - counts) / np.sqrt(np.maximum((flows + counts) / 2, 1e-300))
-
-
-def _good(flows: Floats, counts: Floats) -> float:
-    return float(np.mean(geh(flows, counts)[~np.isnan(counts)] < GOOD_GEH))

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -34,8 +33,9 @@ from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.optimum.prepare import prepare
 from pigou.solvers.solution.tables import link_columns
 from pigou.solvers.trials.filling import counts_by_class
-from pigou.solvers.trials.history import History, first_tolls
+from pigou.solvers.trials.history import first_tolls
 from pigou.solvers.trials.limits import Limits
+from pigou.solvers.trials.loop import TrialLoop
 from pigou.solvers.trials.rules import Rule
 from pigou.solvers.trials.stopping import Stop
 
@@ -55,7 +55,7 @@ class Campaign:
 
     def __init__(self, folder: str | PathLike[str], instance: InstanceLike | None = None) -> None:
         self.folder = Path(folder)
-        self._seen = Manifest.read(self.folder)
+        self._seen, self._priors = Manifest.read(self.folder), dict[str, Problem | None]()
         self.instance = as_instance(instance or snapshot.restore(self._seen, self.folder))
         if snapshot.road_hash(self.instance) != self._seen.road:
             raise InputError(f"the links or classes are not those that {self.folder} began with")
@@ -78,8 +78,8 @@ class Campaign:
         """Begin a campaign. The instance needs a network and classes, and any trips are the prior.
 
         Args:
-            rule: By default ``guided`` if there are trips, and ``anderson`` if not. Under a
-                scheme it is ``calibrated``, which is also the rule for incomplete counts.
+            rule: By default ``guided`` if there are trips, and ``anderson`` if not. It is
+                ``calibrated`` under a scheme, and with trips from the first counts that have gaps.
             accuracy: The estimated toll error to stop at. It is 0.01 unless ``phi`` is given.
             phi: The change in flows to stop at, which is the paper's test.
             coin, cap, max_change: The limits on tolls, in money. Under a scheme they limit its
@@ -114,10 +114,13 @@ class Campaign:
                 raise InputError(f"the files of {instance.name} have changed since they were read")
             charges = tollable and StoredScheme.of(tollable.pricing(instance))
             kept = store.keep_arrays(folder, charges.arrays, store.SCHEME) if charges else None
-            manifest = replace(manifest, issued=store.now(), scheme=kept)
+            follows = not rule and usual == "guided"
+            manifest = replace(
+                manifest, issued=store.now(), scheme=kept, rule_follows_counts=follows
+            )
             manifest.commit(folder)
             campaign = cls(folder, instance)
-            campaign._prior = prior
+            campaign._priors[chosen.label] = prior
             campaign._mend_tolls(manifest)
             campaign._status(manifest, changed=True)
         return campaign
@@ -179,15 +182,17 @@ class Campaign:
             if objection := snapshot.changes(manifest, self.folder)[1]:
                 raise InputError(objection)
             # Routes are built only if the rule or the counts need a prior.
-            gaps = np.isnan(counts_by_class(seen, instance)).any()
-            prior = self._prior if gaps or Rule.of(manifest.rule).needs_prior else None
+            gaps = any(trials.gaps_in(seen, instance))
+            manifest = replace(manifest, rule=manifest.rule_for(manifest.observations, gaps=gaps))
+            wanted = gaps or Rule.of(manifest.rule).needs_prior
+            prior = self._prior(manifest.rule) if wanted else None
             loop = trials.resumed(self.folder, manifest, instance, prior)
             if charged is None:
                 checks.require_same_tolls(stated, asked, seen, instance)
             earlier = [trial.flows.sum(axis=0) for trial in loop.history.trials]
             overruled = checks.overruled(seen, earlier, instance.network, accepted)
             observation = trials.kept(self.folder, loop, loop.tell(seen, charged), key, source)
-            remarks = [*self._prior_warnings(loop.history, seen, observation)]
+            remarks = [*self._prior_warnings(loop, seen, observation)]
             observations = (*manifest.observations, replace(observation, overruled=overruled))
             return self._commit(manifest, *remarks, observations=observations)
 
@@ -201,7 +206,8 @@ class Campaign:
             if self._mend_tolls(manifest) is INTERRUPTED:
                 raise InputError(f"{INTERRUPTED} Nothing more was undone.")
             *kept, latest = manifest.observations
-            return self._commit(manifest, observations=(*kept,), undone=(*manifest.undone, latest))
+            undone, rule = (*manifest.undone, latest), manifest.rule_for(kept)
+            return self._commit(manifest, observations=(*kept,), undone=undone, rule=rule)
 
     def status(self) -> CampaignStatus:
         """How far the campaign has come."""
@@ -212,9 +218,10 @@ class Campaign:
     def __repr__(self) -> str:
         return f"<Campaign on {self.instance.name} in {self.folder}>"
 
-    @cached_property
-    def _prior(self) -> Problem | None:
-        return _prior(self.instance, Rule.of(self._seen.rule))
+    def _prior(self, rule: str) -> Problem | None:
+        if rule not in self._priors:
+            self._priors[rule] = _prior(self.instance, Rule.of(rule))
+        return self._priors[rule]
 
     def _require_current(self, manifest: Manifest) -> None:
         if manifest.observations != self._seen.observations:
@@ -227,16 +234,18 @@ class Campaign:
         return store.read_arrays(self.folder, observation)["tolls"]
 
     def _prior_warnings(
-        self, history: History, counts: Counts, latest: Observation
+        self, loop: TrialLoop, counts: Counts, latest: Observation
     ) -> Iterator[str]:
         """Check the first counts, and the flows at which the trials end, against the prior."""
-        first = len(history.trials) == 1
-        if (first or (latest.progress.stopped and not latest.assessment)) and self._prior:
+        first, unfitted = len(loop.history.trials) == 1, not latest.assessment
+        if (first or (latest.progress.stopped and unfitted)) and (
+            prior := self._prior(loop.rule.label)
+        ):
             with suppress(SolverError):
                 if first:
-                    yield from against_prior(self._prior, counts.total)
+                    yield from against_prior(prior, counts.total, find_dead=unfitted)
                 else:
-                    yield from on_saddle(self._prior, history.last.flows)
+                    yield from on_saddle(prior, loop.history.last.flows)
 
     def _commit(self, before: Manifest, *remarks: str, **changes: Any) -> CampaignStatus:
         manifest = replace(before, replaced=store.digest(self._next_tolls(before)), **changes)

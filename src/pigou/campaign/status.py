@@ -173,9 +173,10 @@ class CampaignStatus:
         counts = [record["total"] for record in self.records] or [np.nan * tolls["toll"]]
         present = self.instance.car_tolls(self.records[-1]["tolls"] if self.records else self.tolls)
         first = {self.instance.baseline.key("flow"): counts[0]}
-        return self._by_link(flow=counts[-1], **first, **tolls, present_toll=present).assign(
-            issued=self.manifest.issued or ""
-        )
+        links = self._by_link(flow=counts[-1], **first, **tolls, present_toll=present)
+        if self.assessment:
+            links["outlier"] = links["link"].isin(self.assessment.outliers)
+        return links.assign(issued=self.manifest.issued or "")
 
     def history(self) -> Any:
         """Every toll that was charged and every count that followed, by trial and link."""

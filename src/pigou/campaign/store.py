@@ -13,7 +13,7 @@ one step behind, which the next command sees and mends.
 import hashlib
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
@@ -31,9 +31,10 @@ from pigou.solvers.trials.history import Assessment
 from pigou.solvers.trials.limits import Limits
 from pigou.solvers.trials.stopping import Convergence, Stop
 
-VERSION = 3
-"""Version 2 had no ``scheme`` and no ``assessment``. Version 1 also had no ``issued``, no
-``overruled``, and an estimate even where links had no count."""
+VERSION = 4
+"""Version 3 had no ``rule_follows_counts``, no outliers, and no units of estimates. Version 2 also
+had no ``scheme`` and no ``assessment``. Version 1 also had no ``issued``, no ``overruled``, and an
+estimate even where links had no count."""
 MANIFEST, TOLLS, STORE = "campaign.json", "tolls.csv", "store"
 SCHEME, OBSERVED = "scheme-", f"{'?' * 16}.npz"
 """How the name of a scheme's file begins, and the pattern of those of observations."""
@@ -92,6 +93,7 @@ class Manifest:
         replaced: A hash of the tolls that were next before the latest commit.
         issued: The time of the latest commit, and so of the next tolls.
         scheme: The hash of the arrays that say what may be charged, if not every link may.
+        rule_follows_counts: Whether no rule was named, and the counts decide between two.
     """
 
     __pydantic_config__ = ConfigDict(extra="forbid")
@@ -107,6 +109,7 @@ class Manifest:
     replaced: str | None = None
     issued: str | None = None
     scheme: str | None = None
+    rule_follows_counts: bool = False
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -141,6 +144,13 @@ class Manifest:
         )
         latest = max((own.time for own in (*observations, *self.undone)), default=None)
         return replace(self, observations=observations, issued=latest)
+
+    def rule_for(self, observations: Iterable[Observation], *, gaps: bool = False) -> str:
+        """The rule after these observations, and after one more that has ``gaps``."""
+        if not self.rule_follows_counts:
+            return self.rule
+        incomplete = gaps or any(own.uncounted or own.unsplit for own in observations)
+        return "calibrated" if incomplete else "guided"
 
     def commit(self, folder: Path) -> None:
         """Make this the state of the campaign."""

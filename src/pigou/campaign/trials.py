@@ -43,6 +43,13 @@ def resumed(
     return loop
 
 
+def gaps_in(counts: Counts, instance: Instance) -> tuple[int, int]:
+    """How many links have no count, and how many of the others no split by class."""
+    uncounted, by_class = np.isnan(counts.total), counts_by_class(counts, instance)
+    unsplit = ~uncounted & np.isnan(by_class).any(axis=0) & (len(by_class) > 1)
+    return int(uncounted.sum()), int(unsplit.sum())
+
+
 def kept(
     folder: Path, loop: TrialLoop, progress: Convergence, key: str, source: str | None
 ) -> Observation:
@@ -54,8 +61,7 @@ def kept(
     arrays |= {"planned": trial.planned, "tolls": trial.tolls, "flows": trial.flows}
     arrays |= {"next_planned": following.planned, "next_tolls": following.tolls}
     arrays |= {"point": trial.learned.point} if trial.learned else {}
-    unsplit = ~trial.uncounted & np.isnan(by_class).any(axis=0) & (len(by_class) > 1)
-    gaps = int(trial.uncounted.sum()), int(unsplit.sum())
+    gaps = gaps_in(trial.counts, loop.history.instance)
     assessment = trial.learned.assessment if trial.learned else None
     stored = store.keep_arrays(folder, arrays)
     return Observation(stored, key, source, store.now(), *gaps, progress, (), assessment)

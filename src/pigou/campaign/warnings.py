@@ -49,16 +49,11 @@ def _guessed(instance: Instance, latest: Observation) -> Iterator[str]:
         )
     if latest.unsplit:
         yield f"{latest.unsplit:,} counts have no split by class, so it is guessed. {UNSEEN}"
-    if instance.has_demand and (latest.uncounted or latest.unsplit):
-        yield (
-            "With a trip table and incomplete counts, the rule calibrated does much better. To "
-            "use it, start a campaign with --rule calibrated and give it the counts so far, each "
-            "with its --tolls."
-        )
 
 
-def against_prior(prior: Problem, counted: Floats) -> Iterator[str]:
-    """Warn if the first counts are nothing like the prior model's flows."""
+def against_prior(prior: Problem, counted: Floats, *, find_dead: bool) -> Iterator[str]:
+    """Warn if the first counts are nothing like the prior model's flows, and of counters that
+    look dead, for a rule that does not find them itself."""
     today, seen = TolledEquilibrium(prior).under(first_tolls(prior.instance)), ~np.isnan(counted)
     expected = today.flows[seen].sum()
     if expected and not 1 / FACTOR <= counted[seen].sum() / expected <= FACTOR:
@@ -69,7 +64,7 @@ def against_prior(prior: Problem, counted: Floats) -> Iterator[str]:
         return
     tolls, network = prior.instance.marginal_tolls(today.class_flows), prior.instance.network
     dead = (counted < today.flows / 20) & (tolls > MATERIAL * np.linalg.norm(tolls))
-    if dead.any():
+    if find_dead and dead.any():
         links = some(map(network.describe, np.flatnonzero(dead)), 4)
         yield (
             f"Almost nothing was counted on {links}, where the trip table predicts "

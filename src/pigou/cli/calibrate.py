@@ -9,7 +9,7 @@ import typer
 import pigou
 from pigou.cli import options
 from pigou.cli.console import show, show_table
-from pigou.cli.display import figure
+from pigou.cli.display import figure, show_links
 from pigou.cli.results import Destination
 
 if TYPE_CHECKING:
@@ -106,7 +106,11 @@ def _show(result: "Calibration") -> None:
     summary = result.summary()
     show(f"{result.prior.name}: {result.prior.network.size:,} links, {summary['counts']:,} counts")
     show()
-    titles = {"rmse": "RMSE", "geh_under_5": "GEH under 5", "held_out_rmse": "RMSE, held out"}
+    titles = {
+        "rmse": "RMSE",
+        "geh_under_5": "GEH under 5",
+    }
+    titles |= {f"held_out_{name}": f"{title}, held out" for name, title in titles.items()}
     times = ["before", "after"][: 1 + bool(result.figures)]
     show_table(
         ["", *map(str.capitalize, times if result.figures else ["model"])],
@@ -117,6 +121,10 @@ def _show(result: "Calibration") -> None:
         ),
     )
     show_estimates(result.figures)
+    if len(wrong := result.counts().query("outlier").nlargest(10, "geh_after")):
+        show()
+        show("Counts that look wrong, and are left out")
+        show_links(result.prior, wrong, {"Count": "count", "Flow": "after"})
     show()
     show(result.verdict, style="bold")
 
@@ -125,7 +133,7 @@ def show_estimates(figures: Iterable["ParameterEstimate"]) -> None:
     """A row for each fitted figure, if there are any."""
     rows = [
         [
-            own.key,
+            own.key + f", {own.unit}" * bool(own.unit),
             figure(own.prior, ".4g"),
             figure(own.value, ".4g") if own.told else "not told",
             f"{own.low:.3g} to {own.high:.3g}",

@@ -31,7 +31,7 @@ def start(
         typer.Option(
             metavar="R",
             help=f"{RULES}.",
-            show_default="calibrated under a scheme, guided with trips, or anderson",
+            show_default="with trips guided, or calibrated for a scheme or gaps. Else anderson",
         ),
     ] = None,
     accuracy: Annotated[
@@ -166,6 +166,4 @@ def _show(now: "CampaignStatus", folder: Path) -> None:
         show(f"About {percent(now.progress.lag)} of travellers seem not to adjust within a trial.")
     if now.assessment and (won := now.assessment.next_gain_won):
         show(f"The next tolls probably win {share_won(won)} of the possible gain.")
-    if not now.records and now.instance.has_demand and "calibrated" not in now.manifest.rule:
-        show("If some links or classes will go uncounted, start with --rule calibrated instead.")
     show(f"The next tolls are in {folder / 'tolls.csv'}.")

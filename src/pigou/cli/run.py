@@ -39,7 +39,7 @@ def run(
             "--rules",
             metavar="R,R",
             help=f"{RULES}.",
-            show_default="msa,half, or calibrated under a scheme",
+            show_default="msa,half, or calibrated under a scheme or with --uncounted",
         ),
     ] = None,
     phi: Annotated[
@@ -107,6 +107,8 @@ def run(
     workbook: options.WorkbookOption = False,
 ) -> None:
     """Find the optimal tolls, and measure trial and error against them."""
+    from pigou.running import PAPERS_RULES
+
     instance = options.load(source, settings)
     model = options.load(prior, None) if prior else None
     charges, scheme_files = options.load_scheme(scheme, instance)
@@ -116,7 +118,7 @@ def run(
     )
     result = pigou.run(
         instance,
-        ",".join(rules or (["calibrated"] if tollable or scheme else ["msa", "half"])),
+        ",".join(rules) if rules else PAPERS_RULES,
         phi=phi,
         accuracy=accuracy,
         max_trials=max_trials,

@@ -11,6 +11,7 @@ import pigou
 from pigou.formulation.network.today import Today
 from pigou.solvers.calibration.estimates import cells, estimates
 from pigou.solvers.calibration.fitting import Fit
+from pigou.solvers.calibration.outliers import FREEDOM
 from pigou.solvers.calibration.posterior import Posterior
 from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import Deviations, Unknowns
@@ -28,8 +29,11 @@ def begun(truth, prior, tolled=(0, 1), noise=0.03):
 
 
 def weighted_errors(prediction):
-    both = zip(prediction.errors, prediction.surveys, strict=True)
-    return np.concatenate([(e * np.sqrt(s.weights))[s.weights > 0] for e, s in both])
+    return prediction.relative_errors[prediction.scales > 0]
+
+
+def misfit(prediction):
+    return np.sum(prediction.relative_errors**2)
 
 
 def dense(jacobian):
@@ -47,14 +51,15 @@ def fit():
     [
         *("the paper's", "probit", "pivoted logit demand", "lognormal", "own trips", "banned link"),
         *("theta by class", "cost per length", "give-way junctions", "deterministic, one class"),
+        "the defaults",
     ],
 )
 def test_the_gradient_is_that_of_the_misfit(name):
     truth = variant(name)
     now = begun(truth, mistaken(truth, 0, values=True)).prediction
     step = np.random.default_rng(1).standard_normal(len(now.point))
-    up, down = (now.at(sign * 1e-3 * step).misfit for sign in (1, -1))
-    assert now.gradient @ step == pytest.approx((up - down) / 4e-3, rel=0.02)
+    up, down = (misfit(now.at(sign * 1e-3 * step)) for sign in (1, -1))
+    assert now.gradient() @ step == pytest.approx((up - down) / 4e-3, rel=0.02)
     moved = now.jacobian.forward(step)
     assert now.jacobian.adjoint(moved) @ step == pytest.approx(moved @ moved, rel=0.01)
 
@@ -64,27 +69,29 @@ def test_the_gradient_follows_a_pivot_on_todays_tolls():
     truth = replace(truth, today=Today(np.full(truth.network.size, 0.3)))
     now = begun(truth, mistaken(truth, 0, values=True)).prediction
     step = np.random.default_rng(1).standard_normal(len(now.point))
-    up, down = (now.at(sign * 1e-3 * step).misfit for sign in (1, -1))
-    assert now.gradient @ step == pytest.approx((up - down) / 4e-3, rel=0.02)
+    up, down = (misfit(now.at(sign * 1e-3 * step)) for sign in (1, -1))
+    assert now.gradient() @ step == pytest.approx((up - down) / 4e-3, rel=0.02)
 
 
 def test_it_finds_the_least_squares_that_scipy_does(fit):
     found = fit.descended(1e-5)
 
     def residuals(point):
-        return np.r_[weighted_errors(found.prediction.at(point)) / found.noise, point]
+        errors = weighted_errors(found.prediction.at(point)) / found.noise
+        return np.r_[np.sign(errors) * np.sqrt(FREEDOM * np.log(1 + errors**2 / FREEDOM)), point]
 
     other = least_squares(residuals, found.point, diff_step=1e-3, max_nfev=3)
     assert found.converged
     assert np.sum(residuals(found.point) ** 2) == pytest.approx(2 * other.cost, abs=0.02)
-    assert found.prediction.misfit < fit.prediction.misfit / 100
+    assert misfit(found.prediction) < misfit(fit.prediction) / 100
 
 
 def test_the_posterior_is_the_inverse_of_the_curvature(fit):
     jacobian, size = fit.prediction.jacobian, fit.unknowns.size
     rows = dense(jacobian) / 0.03
     covariance = np.linalg.inv(np.eye(size) + rows.T @ rows)
-    whole, summed = Posterior.of(jacobian, 0.03), Posterior.of(jacobian, 0.03, 8)
+    given = jacobian, 0.03, np.ones(len(rows))
+    whole, summed = Posterior.of(*given), Posterior.of_sums(*given, jacobian.columns(), 8)
     exact, wide = ([own.deviation(unit) for unit in np.eye(size)] for own in (whole, summed))
     np.testing.assert_allclose(exact, np.sqrt(covariance.diagonal()), 0.02)
     np.testing.assert_allclose(1 - whole.explained(lambda point: point), np.square(exact))
@@ -123,6 +130,8 @@ def test_the_intervals_of_cells_hold_the_truth():
 
 def test_no_parameter_passes_its_limit(fit):
     far = fit.prediction.at(99 * np.eye(1, fit.unknowns.size)[0])
-    prior = fit.unknowns.prior.instance
-    assert far.problem.instance.choice.theta == pytest.approx(prior.choice.theta * np.exp(7))
+    sharpest, prior = far.problem.instance, fit.unknowns.prior.instance
+    assert min(sharpest.theta * sharpest.value_of_time) == pytest.approx(30)
+    rigid = fit.prediction.at(-99 * np.eye(1, fit.unknowns.size, 1)[0]).problem.instance
+    assert rigid.demand.beta == pytest.approx(prior.demand.beta * np.exp(-7))
     assert any("stopped at its limit" in text for text in replace(fit, prediction=far).warnings)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import PAPER
 
 import pigou
 from pigou.solvers.trials.calibrated import Calibrated
@@ -11,6 +12,11 @@ from pigou.solvers.trials.observers import mistaken
 
 FEW = {"totals_only": True, "uncounted": 0.7, "noise": 0.03}
 QUICK = Calibrated(draws=0)
+
+
+@pytest.fixture(scope="module")
+def town():
+    return pigou.solve(pigou.load_instance("town", PAPER), method="newton")
 
 
 def run(problem, rule=QUICK, **options):
@@ -53,4 +59,20 @@ def test_the_other_rules_claim_nothing_about_links_that_they_cannot_see(rule, to
     found = run(town.problem, rule, accuracy=0.05, max_trials=4, uncounted=0.7)
     assert found.trials()["estimate"].isna().all()
     assert found.rules()[0]["stopped"] != "accuracy"
-    assert any("calibrated" in text for text in found.warnings)
+    assert any("may still be far off" in text for text in found.warnings)
+
+
+def test_with_uncounted_links_it_is_the_rule_unless_another_is_named():
+    options = {"uncounted": 0.5, "max_trials": 1, "method": "newton"}
+    assert [path.rule for path in pigou.run("braess", **options).paths] == ["calibrated"]
+    assert [path.rule for path in pigou.run("braess", "msa,half", **options).paths] == [
+        "msa",
+        "half",
+    ]
+
+
+def test_it_works_under_the_defaults():
+    found = run("town", max_trials=2, **FEW)
+    assert found.rules()[0]["welfare_gap"] < 0.1
+    assert not any("route" in text for text in found.warnings)
+    assert found.estimates().query("key == 'choice.theta'")["truth"].tolist() == [2, 2, 2]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import pigou_command
+from helpers import PAPER, pigou_command
 
 import pigou
 
@@ -16,12 +16,15 @@ def test_the_main_job_needs_no_arguments(tmp_path):
     assert "msa stopped at trial" in done.stdout
     trials = pd.read_csv(tmp_path / "results/town-run/trials.csv")
     assert [*trials][:6] == ["rule", "trial", "change", "toll_gap", "flow_gap", "welfare_gap"]
-    assert (trials.groupby("rule")["change"].last() <= 0.01).to_dict() == {"half": 1, "msa": 1}
+    # Choice is sharp by default, so half swings for ever.
+    assert (trials.groupby("rule")["change"].last() <= 0.01).to_dict() == {"half": 0, "msa": 1}
+    assert "Warning" not in done.stderr
 
 
 def test_a_users_rule_runs_by_name_and_not_converging_is_a_finding(tmp_path):
     plugin = Path(__file__).parents[3] / "examples/own_rule.py"
     options = "--rule weighted:2,eq16-printed --accuracy .01 --max-trials 8 --method newton --json"
+    options += "".join(f" --set {key}={value}" for key, value in PAPER.items())
     done = pigou_command("--plugin", plugin, "run", *options.split(), cwd=tmp_path)
     assert done.returncode == 0
     endings = [(row["rule"], row["stopped"]) for row in json.loads(done.stdout)["rules"]]

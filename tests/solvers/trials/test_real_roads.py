@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import PAPER
 
 import pigou
 from pigou.solvers.attempt import SolverOptions
@@ -17,7 +18,8 @@ from pigou.solvers.trials.stopping import Stop
 
 @pytest.fixture(scope="module")
 def town():
-    return pigou.solve("town", method="newton")
+    """On one route set whatever the tolls, so that runs and solves can be compared exactly."""
+    return pigou.solve(pigou.load_instance("town", PAPER), method="newton")
 
 
 def road(optimum, seed=0, **faults):

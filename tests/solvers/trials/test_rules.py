@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import PAPER
 from variants import OTHERS, STOCHASTIC, variant
 
 import pigou
@@ -25,7 +26,7 @@ def sioux_falls(shared):
 
 def test_the_papers_steps_written_out_by_hand():
     """Steps 0 to 4 with eq. 18, on the public solver alone."""
-    instance = pigou.load_instance("town")
+    instance = pigou.load_instance("town", PAPER)
     delay, best = instance.network.delay, pigou.solve(instance, method="newton")
     z, expected = pigou.solve(instance, tolls="none").class_flows, []
     for n in range(1, 5):

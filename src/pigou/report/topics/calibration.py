@@ -4,38 +4,56 @@ from typing import Any
 
 import numpy as np
 
+from pigou.calibration.agreement import geh
 from pigou.report.charts import Axis, Chart, Series
-from pigou.report.layers import BLUE, QUIET, RED, Band, Layer, link_layer
+from pigou.report.layers import BLUE, QUIET, RED, Band, Layer, on_one_scale
 from pigou.report.page import Page
-from pigou.report.parts import Card, Column, Row, Table
+from pigou.report.parts import Card, Column, Row, Table, Tone
 from pigou.report.wording import Form, counted, percent, text
 
 MOST_DOTS = 3_000
-NAMED = 3
-USUAL_GEH = 0.85
-"""The share of counts with a GEH under 5 that planners usually ask of a model."""
+NAMED, LISTED = 3, 20
+_FINDINGS: dict[bool | None, tuple[Tone, str]] = {
+    True: ("good", "Fits the {}counts"),
+    False: ("bad", "Does not fit the {}counts"),
+    None: ("doubt", "Too few {}counts to tell"),
+}
 
 
 def add(page: Page) -> None:
-    """The errors before and after, flows against counts, and where the errors lie."""
+    """Whether the model fits counts that it has not seen, and where the errors lie."""
     summary, links, fit = page.summary, page.links, page.tables["fit"]
-    fitted, good = summary["status"] == "calibrated", summary["geh_under_5_after"] >= USUAL_GEH
-    page.tone = "good" if good and not summary["warnings"] else "doubt"
-    page.status = "Calibrated" if fitted else "Validated only"
-    page.status += "" if good else ", with a loose fit"
-    page.about.append(counted(summary["counts"], "count"))
+    fitted, (page.tone, finding) = summary["status"] == "calibrated", _FINDINGS[summary["fits"]]
+    page.status, page.headline = finding.format("held-out " * fitted), summary["headline"]
+    page.about += [
+        counted(summary["counts"], "count"),
+        "calibrated" if fitted else "Validated only",
+    ]
 
-    def card(name: str, remark: str) -> Card:
-        before = f" It was {percent(summary[f'{name}_before'])} before the fit." * fitted
-        return Card(percent(summary[f"{name}_after"]), remark + before)
+    def cards(prefix: str, where: str) -> dict[str, Card]:
+        remarks = {"geh_under_5": "of the counts.", "rmse": "of the mean count."}
+        return {
+            title + where: Card(
+                percent(summary[f"{prefix}{name}_after"]),
+                remark + f" It was {percent(summary[f'{prefix}{name}_before'])} before." * fitted,
+            )
+            for title, (name, remark) in zip(("GEH under 5", "RMSE"), remarks.items(), strict=True)
+        }
 
-    page.answers = {
-        "RMSE": card("rmse", "of the mean count."),
-        "GEH under 5": card("geh_under_5", f"of the counts. {USUAL_GEH:.0%} is the usual aim."),
-    }
-    if summary["held_out_rmse_after"] is not None:
-        unseen = f"on {counted(summary['held_out_counts'], 'count')} that a first fit did not see."
-        page.answers["RMSE, held out"] = card("held_out_rmse", unseen)
+    if not fitted:
+        page.answers = cards("", "")
+    else:
+        page.answers = cards("held_out_", ", held out") if summary["held_out_counts"] else {}
+        page.cards = cards("", ", fitted")
+        page.caption = "A trip table can bend to almost any counts that it is fitted to."
+    if len(wrong := fit[fit["outlier"]].sort_values("geh_after", ascending=False)):
+        at = {link: n for n, link in enumerate(links["link"])}
+        named = {
+            at[row["link"]]: f"counted {_whole(row['count'])}, modelled {_whole(row['after'])}"
+            for row in wrong[:NAMED].to_dict("records")
+        }
+        remark = "No likely model comes near, so the fit and its errors leave them out."
+        page.answers["Counts that look wrong"] = Card(f"{len(wrong):,}", remark, "doubt", named)
 
     shown = fit.iloc[:: -(-len(fit) // MOST_DOTS)]
     charts = {"Before": ["before"], "After": ["after", "held_out"]} if fitted else {"": ["before"]}
@@ -55,17 +73,33 @@ def add(page: Page) -> None:
         "geh_after": ("GEH", "{:.1f}".format),
     }
     note = "GEH is √(2 (flow − count)² / (flow + count)), and is meant for vehicles an hour."
-    page.section("The greatest errors", Table(fit.nlargest(8, "geh_after"), columns), note)
+    if len(wrong):
+        more = f"fit.csv marks all {len(wrong):,}." * (len(wrong) > LISTED)
+        page.section("Counts that look wrong", Table(wrong[:LISTED], columns), more)
+    if fitted and summary["held_out_counts"]:
+        unseen = fit[~fit["outlier"]].assign(after=fit["held_out"]).dropna(subset="after")
+        unseen = unseen.assign(geh_after=geh(unseen["after"], unseen["count"]))
+        titled = columns | {"after": ("When held out", _whole)}
+        page.section("The greatest errors on held-out counts", _worst(unseen, titled))
+    page.section("The greatest errors", _worst(fit[~fit["outlier"]], columns), note)
 
     page.columns = {"count": Column("Count", links["count"])}
+    errors = {}
     for when in ["before", "after"][: 1 + fitted]:
         named = f", {when}" * fitted
         page.columns[when] = Column(f"Flow{named}", links[when])
         page.columns[f"geh_{when}"] = Column(f"GEH{named}", links[f"geh_{when}"], decimals=1)
-        error, page.sorted_by = links[when] - links["count"], f"geh_{when}"
-        page.layers.append(link_layer(f"Flow less count{named}", "vehicles", error, 0.5, True))
+        errors[f"Flow less count{named}"], page.sorted_by = (
+            links[when] - links["count"],
+            f"geh_{when}",
+        )
+    page.layers += on_one_scale(errors, "vehicles", 0.5, signed=True)
     if fit["survey"].nunique() > 1:
-        page.caption = f"The maps and the table of links are for the counts {fit['survey'][0]}."
+        page.caption += f" The maps and the table of links are for the counts {fit['survey'][0]}."
+
+
+def _worst(fit: Any, columns: dict[str, tuple[str, Form]]) -> Table:
+    return Table(fit.nlargest(8, "geh_after"), columns)
 
 
 def _whole(vehicles: float) -> str:
@@ -100,7 +134,8 @@ def add_estimates(page: Page) -> None:
     }
 
     def described(row: Row) -> Row:
-        name = f"{row['key']} ({row['rule']})" if several else row["key"]
+        name = row["key"] + f", {row['unit']}" * bool(row["unit"])
+        name += f" ({row['rule']})" if several else ""
         untold = "" if row["told"] else "The counts cannot tell this, so it stays at its prior."
         interval = f"{text(row['low'])} to {text(row['high'])}"
         return {**row, "key": name, "interval": interval, "remark": untold}
