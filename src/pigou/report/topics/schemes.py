@@ -20,7 +20,6 @@ FEW, LISTED, MAPPED = 3, 20, 4
 """How many charges a card names, how many a table lists, and how many schemes get a map."""
 _OTHERS = {"passed", "toll_choice", "rules"}
 """Entries of the results whose first screen is about something else than the levels."""
-_PER = {"passage": "each passage", "length": "each unit of length"}
 
 
 def add(page: Page) -> None:
@@ -47,7 +46,7 @@ def _charges_card(page: Page, charges: list[Mapping[str, Any]]) -> Card:
         price = f"{page.price(row['level'])} " * (len(charges) > 1)
         payers = "" if row["classes"] == "all" else f", from {row['classes']}"
         held = f", {row['state']}" if "bound" in row["state"] else ""
-        where = f"{_PER[row['per']]} on {counted(row['links'], 'link')}"
+        where = f"each {row['per'].replace('length', 'unit of length')} on {counted(row['links'], 'link')}"
         remarks.append(f"{row['charge']}: {price}for {where}{payers}{held}.")
     if page.summary.get("fixed_tolls"):
         remarks.append("The scheme's fixed tolls are charged too.")
