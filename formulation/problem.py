@@ -1,7 +1,7 @@
 """A problem: an instance with its pairs and routes worked out, which is what solvers take."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -109,6 +109,12 @@ class Problem:
         first = [kinds.index(kind) for kind in kinds]
         levels = {m: self._levels_of(m) for m in set(first)}
         return tuple(levels[m] for m in first)
+
+    @cached_property
+    def route_sensitivity(self) -> Floats:
+        """How readily each class changes its route for a unit of money."""
+        choices = enumerate(self.instance.choices)
+        return np.array([own.sensitivity(partial(self._levels_of, m)) for m, own in choices])
 
     def _levels_of(self, m: int) -> list[Nests]:
         routes, choice, network = self.listed, self.instance.choices[m], self.instance.network

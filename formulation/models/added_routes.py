@@ -9,7 +9,7 @@ from pyomo.core.expr import replace_expressions
 
 from pigou.formulation.models.blocks import sized
 from pigou.formulation.models.indices import Cell
-from pigou.formulation.models.registry import Model
+from pigou.formulation.models.registry import Model, Parts
 from pigou.formulation.models.wardrop_blocks import add_condition
 from pigou.formulation.problem import Problem
 
@@ -35,7 +35,7 @@ def add_routes(model: Model, larger: Problem) -> None:
             _add_to(conservation, left=flow)
             for a in routes[k]:
                 _add_to(model.link_flow[name, a], right=flow)
-            if hasattr(model, "complementarity"):
+            if Parts.of(model).complementarity is not None:
                 add_condition(model, cell, k)
 
 

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from pigou.formulation.algebra import Value
 from pigou.formulation.models.indices import Layout
-from pigou.formulation.models.registry import Model
+from pigou.formulation.models.registry import Model, Parts
 from pigou.formulation.task import Task
 
 
@@ -38,7 +38,11 @@ def set_objective(model: Model, expression: Value, sense: Any = pyo.minimize) ->
     """``objective``, in money, or in minutes where the model has a ``money_weight``."""
     model.objective = pyo.Objective(expr=expression, sense=sense)
     instance = model.layout.instance
-    minute = 1.0 if hasattr(model, "money_weight") else instance.value_of_time @ instance.class_mix
+    minute = (
+        1.0
+        if Parts.of(model).money_weight is not None
+        else instance.value_of_time @ instance.class_mix
+    )
     sized(model, model.objective, model.layout.cell_unit * minute)
 
 

@@ -66,6 +66,11 @@ class Layout:
         grown.route_links = route_links
         return grown
 
+    @property
+    def has_shares(self) -> bool:
+        """Whether costs settle the routes' shares. Under deterministic choice they do not."""
+        return all(self.problem.levels)
+
     def felt(self, cars: Mapping[Any, Value]) -> dict[Any, Value]:
         """u = A x on every link, from the cars on those that cause delay."""
         return self._applied(self.instance.supply.felt, cars)
@@ -150,7 +155,7 @@ class Layout:
     @cached_property
     def expected_costs(self) -> Floats:
         """S at the start."""
-        if not self.instance.choice.stochastic:
+        if not self.has_shares:
             return np.array([self.routes.least_costs(costs) for costs in self.costs])
         return np.array([costs[-1] for costs, _ in self.choices])
 
@@ -170,7 +175,7 @@ class Layout:
         start. Under deterministic choice the start is too rough for that.
         """
         table, trips = self.problem.demand.scale, self.problem.demand.trips(self.expected_costs)
-        if not self.instance.choice.stochastic or not trips.any():
+        if not self.has_shares or not trips.any():
             return table
         return np.maximum(trips, 0.01 * table * trips.sum() / table.sum())
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 from pigou.formulation.instance import Instance
 from pigou.formulation.task import Goal, Task
@@ -14,13 +14,44 @@ Need = Callable[[Instance], str | None]
 """Says why an instance cannot be served, or returns None."""
 
 
+class Parts(NamedTuple):
+    """The components by which a model is solved and read, or None for those that it lacks.
+
+    Attributes:
+        flow: The answer's flows. Without it they are the loading at ``cost``.
+        cost: The class link costs. Without it they are the duals of ``link_flow``.
+        mean_value: v̄, which is set from each solution until it settles.
+        money_weight: What a class's money counts, where the objective is in minutes.
+        level: The free levels of a search. Without it they are each link's ``toll``.
+        complementarity: Wardrop's gap, which a search moves into the objective.
+        conservation: Σ f = q, where route flows are variables and so more can be added.
+        tolled: Whether each link is charged, in a search for the fewest.
+    """
+
+    x: Any
+    time: Any
+    flow: Any
+    cost: Any
+    link_flow: Any
+    mean_value: Any
+    money_weight: Any
+    level: Any
+    min_revenue: Any
+    complementarity: Any
+    conservation: Any
+    tolled: Any
+
+    @classmethod
+    def of(cls, model: Model) -> "Parts":
+        """Those of any model, ours or a user's, edited or not."""
+        return cls(*map(model.component, cls._fields))
+
+
 @dataclass(frozen=True)
 class Formulation:
     """A function from a task to an unsolved Pyomo model, and the tasks that it serves.
 
-    The answer is read from the model by name. Its flows are ``flow[class, link]``, or without that
-    component the loading at ``cost[class, link]``. Second-best tolls are ``toll[link]``. If it has
-    a mutable ``mean_value[link]``, that is set to v̄ and the model solved again until it settles.
+    The answer is read from the model by the names of its ``Parts``.
 
     Attributes:
         exact: False for a program that is known not to find what it seeks.

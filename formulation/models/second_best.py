@@ -24,7 +24,7 @@ def mpec(task: Task) -> Model:
     add_charges(model)
     blocks.add_link_times(model)
     blocks.add_link_costs(model, payment=lambda m, a: model.payment[m, a])
-    if instance.choice.stochastic:
+    if layout.has_shares:
         choice_blocks.add_expected_costs(model)
         choice_blocks.add_chosen_flows(model)
     else:

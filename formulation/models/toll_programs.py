@@ -92,7 +92,7 @@ def toll_program(task: Task, optimum: Optimum) -> Model:
     conditions = _by_nodes if layout.instance.generates_routes else _by_routes
     for condition in conditions(model):
         model.no_cheaper_route.add(condition)
-    if not layout.instance.choice.stochastic:
+    if not layout.has_shares:
         _add_no_gap(model)
     model.objective = pyo.Objective(expr=AIMS[model.name](model))
     return model
@@ -132,9 +132,9 @@ def _by_routes(model: Model) -> Iterator[Value]:
         for k in layout.routes_of(m).tolist():
             at = m, routes.pair[k]
             above = sum(model.cost[name, a] for a in layout.route_links[k]) - model.S[cells[at]]
-            if layout.instance.choice.stochastic:
+            if layout.has_shares:
                 above -= float(excess[k])
-            pinned = layout.instance.choice.stochastic and optimum.pair_trips[at] > 0
+            pinned = layout.has_shares and optimum.pair_trips[at] > 0
             yield above / layout.trip_cost == 0 if pinned else above / layout.trip_cost >= 0
 
 

@@ -146,15 +146,12 @@ class Network:
         if not self.copies:
             return [self]
         columns = {name: own for name in self.BY_LINK if np.ndim(own := getattr(self, name))}
-        return [
-            replace(
-                self,
-                delay=self.delay.select(at),
-                copies=None,
-                **{name: np.asarray(own)[at] for name, own in columns.items()},
-            )
-            for at in np.arange(self.size).reshape(len(self.periods), -1)
-        ]
+
+        def part(at: Ints) -> "Network":
+            links: dict[str, Any] = {name: np.asarray(own)[at] for name, own in columns.items()}
+            return replace(self, delay=self.delay.select(at), copies=None, **links)
+
+        return [*map(part, np.arange(self.size).reshape(len(self.periods), -1))]
 
     @cached_property
     def original(self) -> "Network":

@@ -72,7 +72,7 @@ def in_periods(network: "Network", periods: Sequence[Period]) -> "Network":
             raise InputError(f"period {period.name!r}: {error}") from None
         delay = own.delay.select(links).with_capacity(period.hours * own.capacity)
         parts.append((n * network.size + links, delay))
-    repeated_fields = {
+    repeated_fields: dict[str, Any] = {
         name: np.tile(values, len(periods))
         for name in network.BY_LINK
         if np.ndim(values := getattr(network, name))

@@ -1,6 +1,7 @@
 """Route choice models."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -33,6 +34,11 @@ class ChoiceModel(Variant, ABC):
     def levels(self, routes: ListedRoutes, network: Network) -> list[Nests]:
         """The model as levels of nests, from the routes up to the pairs."""
 
+    def sensitivity(self, levels: Callable[[], list[Nests]]) -> float:
+        """How readily travellers change their route for a unit of money: the greatest scale of the
+        ``levels``, which take a list of routes."""
+        return max(n.scale.max() for n in levels() if n.scale is not None)
+
     def terms(self, counts: Floats) -> float:
         """The entries of the first level, for pairs with these numbers of routes.
 
@@ -50,6 +56,9 @@ class Deterministic(ChoiceModel, name="deterministic"):
     def levels(self, routes: ListedRoutes, network: Network) -> list[Nests]:
         return []
 
+    def sensitivity(self, levels: Callable[[], list[Nests]]) -> float:
+        return np.inf
+
 
 @dataclass(frozen=True)
 class _RandomUtility(ChoiceModel):
@@ -66,6 +75,9 @@ class Logit(_RandomUtility, name="logit"):
 
     def levels(self, routes: ListedRoutes, network: Network) -> list[Nests]:
         return [Nests(routes.pair, np.arange(routes.size), self.theta)]
+
+    def sensitivity(self, levels: Callable[[], list[Nests]]) -> float:
+        return self.theta if type(self) is Logit else super().sensitivity(levels)
 
 
 @dataclass(frozen=True)

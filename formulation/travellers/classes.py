@@ -158,7 +158,7 @@ def in_finer_slices(
         if not old:
             finer, parent = [*finer, first], [*parent, run[0]]
             continue
-        cut, bands = next(to_cut), []
+        cut, bands = next(to_cut), list[Band]()
         for n, band in enumerate(old):
             bands += band.thirds() if n in cut else [band]
             parent += run[n * NODES : (n + 1) * NODES].repeat(3 if n in cut else 1).tolist()

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,8 @@ class Tree:
         top = _joined({name: own for name, own in keys.items() if name not in rates})
         driven = np.isin(top, top[:cars][trips[:cars] > 0])
         cells = np.flatnonzero(driven & (trips > 0))
-        keys, below = {name: own[cells] for name, own in keys.items()}, trips[cells]
+        keys = {name: own[cells] for name, own in keys.items()}
+        below: Any = trips[cells]
         levels, order = [], sorted(set(rates.values()), reverse=True)
         for rate in order:
             keys = {name: own for name, own in keys.items() if rates.get(name) != rate}
@@ -96,7 +98,7 @@ class Tree:
     @cached_property
     def _entries(self) -> list[Ints]:
         """Level by level, the entry that each cell comes under."""
-        entries, item = [], np.arange(len(self.today))
+        entries, item = list[Ints](), np.arange(len(self.today))
         for level in self.levels:
             entries.append(np.argsort(level.member)[item])
             item = level.nest[entries[-1]]
@@ -110,7 +112,9 @@ class Tree:
     @cached_property
     def tops(self) -> Floats:
         """Today's trips of each nest of the last level, or without any of each cell."""
-        return np.bincount(self.nest_of[-1], self.today) if self.levels else self.today
+        return (
+            np.bincount(self.nest_of[-1], self.today).astype(float) if self.levels else self.today
+        )
 
     def parts(self, shares: list[Floats]) -> list[Floats]:
         """Each cell's share of its nest level by level, from each entry's."""

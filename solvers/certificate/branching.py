@@ -51,7 +51,7 @@ def branch_and_bound(problem: Problem, welfare: float, money: float) -> Branched
 
     It returns None unless choice is deterministic and the network is small.
     """
-    if problem.instance.choice.stochastic or (routes := _few_routes(problem)) is None:
+    if np.isfinite(problem.route_sensitivity).any() or (routes := _few_routes(problem)) is None:
         return None
     relaxation, better, step = Relaxation(problem, routes, money), None, GAP * money / 2
     # The ranges still open, the one with the highest bound first.

@@ -14,7 +14,6 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
 from pigou.formulation.problem import Problem
-from pigou.formulation.travellers.choice import Logit
 from pigou.solvers.certificate.link_profit import ProfitGrid, delay_tolls, free_profit
 from pigou.solvers.certificate.link_weights import Budget, bargained_weights, needed_weights
 from pigou.solvers.certificate.route_loads import avoidable
@@ -73,7 +72,7 @@ def room(problem: Problem, flows: Floats, loading: Loading) -> float:
     """
     instance = problem.instance
     tolls, values = delay_tolls(instance, flows), instance.values_per_car
-    choice, demand = _sensitivities(problem, loading)
+    choice, demand = problem.route_sensitivity, problem.demand.at(loading.costs).sensitivity
     sensitivity = np.maximum(choice, demand)
     if len(values) == 1 or not np.isfinite(sensitivity).all():
         return float(free_profit(instance, flows).sum())
@@ -93,15 +92,3 @@ def room(problem: Problem, flows: Floats, loading: Loading) -> float:
     hard = grid(ratio=1.25).bound(bargained_weights(budget, needed, free, ample))
     # A lower weight than a link was given is within the budget too.
     return float(min(np.minimum(free, profit).sum() for profit in (easy, hard)))
-
-
-def _sensitivities(problem: Problem, loading: Loading) -> tuple[Floats, Floats]:
-    """How readily each class changes its route, and its trips, for a unit of money."""
-    instance = problem.instance
-    if not instance.choice.stochastic:
-        choice = [np.inf] * len(instance.classes)
-    elif type(instance.choice) is Logit:
-        choice = instance.theta.tolist()
-    else:
-        choice = [max(n.scale.max() for n in own if n.scale is not None) for own in problem.levels]
-    return np.array(choice), problem.demand.at(loading.costs).sensitivity

@@ -46,6 +46,11 @@ class Equilibrium(ABC):
     ) -> Self:
         """Solve from these class link flows, or from none. A solve that stalls is returned too."""
 
+    @staticmethod
+    @abstractmethod
+    def load(problem: Problem, link_costs: Floats) -> Floats:
+        """Class link flows that travellers may choose at these costs."""
+
     def under(self, pricing: Pricing, tolerance: float) -> Self:
         """The equilibrium under another pricing, found from this one."""
         return self.find(self.problem, pricing, self.flows, tolerance)

@@ -76,7 +76,9 @@ class _OfClasses(Parameter):
         for m, value in zip(
             class_rows(instance, self.of), self.values(instance).tolist(), strict=True
         ):
-            new = {self.key: with_amount(getattr(holders[m], self.key), factor * value)}
+            new: dict[str, Any] = {
+                self.key: with_amount(getattr(holders[m], self.key), factor * value)
+            }
             if self.of is None and getattr(classes[m], self.key) is None:
                 shared[self.part] = replace(getattr(instance, self.part), **new)
             else:

@@ -47,6 +47,10 @@ class StochasticEquilibrium(Equilibrium):
         found.iterations, found.loadings = newton.steps, newton.loader.count - before
         return found
 
+    @staticmethod
+    def load(problem: Problem, link_costs: Floats) -> Floats:
+        return loader_for(problem).load(link_costs).flows
+
     def under(self, pricing: Pricing, tolerance: float) -> Self:
         return self.find(self.problem, pricing, self.flows, tolerance, self.loader)
 

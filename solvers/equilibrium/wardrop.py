@@ -39,6 +39,16 @@ class WardropEquilibrium(Equilibrium):
         found.iterations = rounds
         return found
 
+    @staticmethod
+    def load(problem: Problem, link_costs: Floats) -> Floats:
+        """All or nothing, and in equal parts where routes tie."""
+        routes = problem.listed
+        costs = link_costs @ routes.incidence.T
+        least = np.minimum.reduceat(costs, routes.first[:-1], axis=1)
+        cheapest = costs == least[:, routes.pair]
+        trips = problem.demand.trips(least) / np.add.reduceat(cheapest, routes.first[:-1], axis=1)
+        return (cheapest * trips[:, routes.pair]) @ routes.incidence
+
     @cached_property
     def loading(self) -> Loading:
         """Tied routes may split in any way, so its flows are these, and S is the least cost."""

@@ -257,7 +257,7 @@ class Executable(Backend):
     def run(self, options: dict[str, Any]) -> Outcome:
         model = self.model
         for name in ("ipopt_zL_in", "ipopt_zU_in"):
-            if not hasattr(model, name):
+            if model.component(name) is None:
                 model.add_component(name, pyo.Suffix(direction=pyo.Suffix.EXPORT))
         solver, results, output = pyo.SolverFactory("ipopt", executable=self.path()), None, ""
         try:

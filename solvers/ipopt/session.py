@@ -108,12 +108,12 @@ class Ipopt:
 
     def _hand_over(self, structure: Structure) -> None:
         model = self._model
-        if not hasattr(model, "dual"):
+        if model.component("dual") is None:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
         elif not model.dual.import_enabled():
             model.dual.direction = pyo.Suffix.IMPORT_EXPORT
         for name in ("ipopt_zL_out", "ipopt_zU_out"):
-            if not hasattr(model, name):
+            if model.component(name) is None:
                 model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
         log.info("Handing %s to IPOPT (%s)", model.name, self._name)
         self._backend = BACKENDS[self._name](model)

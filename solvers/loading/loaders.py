@@ -11,6 +11,7 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.compiled import in_threads
 from pigou.formulation.errors import TooLargeError, UnsupportedError
+from pigou.formulation.models.registry import stochastic_choice
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.efficient import EfficientRoutes
 from pigou.formulation.routes.trees import RouteTrees
@@ -111,17 +112,14 @@ class Loader(ABC):
 
 def loader_for(problem: Problem) -> Loader:
     """The quickest loader that serves this problem."""
-    if not problem.instance.choice.stochastic:
-        raise UnsupportedError(NO_LOADING)
+    if reason := stochastic_choice(problem.instance):
+        raise UnsupportedError(reason)
     from pigou.solvers.loading.tree_loader import TreeLoader
 
     if type(problem.instance.choice) is not Logit or problem.route_count <= FEW_ROUTES:
         return ListLoader(problem)
     unlisted = {EfficientRoutes: BushLoader, RouteTrees: TreeLoader}
     return unlisted.get(type(problem.routes), ListLoader)(problem)
-
-
-NO_LOADING = "deterministic choice has no single loading, since tied routes may split in any way"
 
 
 class ListLoader(Loader):

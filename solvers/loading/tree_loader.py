@@ -1,7 +1,6 @@
 """Logit on generated routes, which are loaded on their prefix trees and never listed."""
 
 from collections.abc import Callable
-from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -90,7 +89,7 @@ class TreeLoader(Loader):
         found = in_threads(task, tasks, size=self.problem.terms)
         links[:] = 0
         if loaded := [own for own in found if own is not None]:
-            for flows, own in zip(reduce(np.add, loaded), links, strict=True):
+            for flows, own in zip(sum(loaded[1:], loaded[0]), links, strict=True):
                 kernel.inward(stretches, flows, own)
         return np.stack([links.real, links.imag], axis=1).reshape(2 * len(links), -1)[:classes]
 

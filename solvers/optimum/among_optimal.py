@@ -14,7 +14,7 @@ from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, SolverError, TooLargeError, UnsupportedError, some
 from pigou.formulation.models import toll_programs
 from pigou.formulation.models.charge_blocks import tolls_of
-from pigou.formulation.models.registry import Model
+from pigou.formulation.models.registry import Model, Parts
 from pigou.formulation.pricing.charges import Charges
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
@@ -104,7 +104,7 @@ def _solve(model: Model, optimum: Solution, seconds: float) -> int | None:
     if ended in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
         raise UnsupportedError(_why_none(model.layout.charges, optimum))
     in_time = ended is not TerminationCondition.maxTimeLimit
-    searched = hasattr(model, "tolled") and result.best_feasible_objective is not None
+    searched = Parts.of(model).tolled is not None and result.best_feasible_objective is not None
     if ended is not TerminationCondition.optimal and (in_time or not searched):
         cause = f"failed ({ended.name})" if in_time else f"reached its limit of {seconds:g} s"
         raise SolverError(f"HiGHS {cause} on the program for {model.name}.")
@@ -114,7 +114,7 @@ def _solve(model: Model, optimum: Solution, seconds: float) -> int | None:
 
 def _hold_objective(model: Model) -> None:
     """Keep the top toll, or the choice of links, as it was found."""
-    for variable in model.tolled.values() if hasattr(model, "tolled") else [model.top]:
+    for variable in model.tolled.values() if Parts.of(model).tolled is not None else [model.top]:
         variable.fix(round(variable.value) if variable.is_binary() else variable.value)
 
 
@@ -133,7 +133,7 @@ def _why_none(charges: Charges, optimum: Solution) -> str:
     missed = missed.max(axis=0)
     links = [at for at in np.argsort(-missed) if missed[at] > 1e-9 * optimum.tolls.max()]
     why = f" They cannot charge eq. 14 on {some(map(network.describe, links), 3)}." if links else ""
-    if optimum.instance.choice.stochastic:
+    if optimum.equilibrium().is_smooth:
         why += " Under stochastic choice, all routes of a pair must pay eq. 14 plus one amount."
     if optimum.problem.demand.elastic:
         why += " Elastic demand fixes what each trip must pay, and so the revenue."

@@ -10,7 +10,7 @@ import numpy as np
 from pigou.formulation.arrays import relative_gap
 from pigou.formulation.errors import SolverError, TooLargeError, UnsupportedError
 from pigou.formulation.instance import Instance
-from pigou.formulation.models.registry import Formulation, Model
+from pigou.formulation.models.registry import Formulation, Model, Parts
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import Attempt, SolverOptions, Work
@@ -81,7 +81,7 @@ def solve_built(model: Model, options: SolverOptions) -> Attempt:
 
     reader = ModelReader(model)
     ipopt = Ipopt(model, options.ipopt, {**_suited_options(model, reader), **options.ipopt_options})
-    if hasattr(model, "mean_value"):
+    if Parts.of(model).mean_value is not None:
         _settle_mean_values(model, ipopt.solve, reader, options)
     elif model.layout.task.charges is not None:
         advance(model, ipopt.solve)
@@ -95,14 +95,14 @@ def solve_built(model: Model, options: SolverOptions) -> Attempt:
 
 def _suited_options(model: Model, reader: ModelReader) -> dict[str, Any]:
     """Options for the programs over link costs, whose Hessian joins all links of a pair."""
-    if not hasattr(model, "cost"):
+    if Parts.of(model).cost is None:
         return {}
     suited: dict[str, Any] = {"mumps_pivot_order": 5}  # METIS
     # Surplus grows without bound as S falls below what its constraint allows, so keep near that.
     suited["theta_max_fact"] = 10.0
     # Eqs. 11 and 15 are flat in x on nearly empty links. A barrier pushes x far up there, and it
     # takes most of the iterations to come back. From a close start no barrier is needed.
-    if not hasattr(model, "flow") and reader.residual(model.layout.flows) <= ROUGHLY:
+    if Parts.of(model).flow is None and reader.residual(model.layout.flows) <= ROUGHLY:
         suited["mu_init"] = 1e-12
     return suited
 

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import UnsupportedError
 from pigou.formulation.models.added_routes import add_routes, trips_may_go_unserved
-from pigou.formulation.models.registry import Model, formulations
+from pigou.formulation.models.registry import Model, Parts, formulations
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Goal, Task
 from pigou.solvers.attempt import Attempt, SolverOptions, Work
@@ -31,7 +31,7 @@ def judged_answer(model: Model, options: SolverOptions) -> Solution:
     formulation = formulations().get(model.name)
     if formulation and not formulation.follows_time:
         _require_own_times(model)
-    if model.layout.instance.generates_routes and hasattr(model, "conservation"):
+    if model.layout.instance.generates_routes and Parts.of(model).conservation is not None:
         attempt = _solve_with_new_routes(model, options)
     else:
         attempt = _solve_on_its_routes(model, options)
@@ -62,7 +62,7 @@ def _under_its_own_tolls(model: Model, attempt: Attempt, options: SolverOptions)
     common = (extra * users).sum(axis=0) / np.maximum(users.sum(axis=0), 1)
     alike = (abs(extra - common) * users).max(axis=0) <= CLOSE * abs(extra * users).max()
     # A program in minutes prices a cap as a queue, which is no toll.
-    is_queue = hasattr(model, "money_weight") and not alike.all()
+    is_queue = Parts.of(model).money_weight is not None and not alike.all()
     added = np.where(alike, common, 0 if is_queue else extra)
     tolls = instance.payments(attempt.tolls) + instance.pce[:, None] * added
     solution = judged(Task(attempt.problem, tolls), attempt.flows, tolls, options.tolerance)
@@ -87,7 +87,7 @@ def _solve_on_its_routes(model: Model, options: SolverOptions) -> Attempt:
     try:
         return solve_built(model, options)
     except InfeasibleError as error:
-        if not model.layout.instance.choice.stochastic:
+        if not model.layout.has_shares:
             raise
         raise InfeasibleError(
             f"{error} Under stochastic choice every route of the set carries some flow, and no "

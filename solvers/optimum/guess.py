@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pigou.formulation.arrays import Floats, relative_gap
-from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
+from pigou.solvers.equilibrium.find import kind_of
 from pigou.solvers.equilibrium.generation import with_cheaper_routes
-from pigou.solvers.loading.loaders import loader_for
 
 ROUGHLY = 0.02
 """The residual of flows that are a close start."""
@@ -32,11 +31,9 @@ def _averaged(task: Task) -> Task:
     """Each loading answers the average so far. Its weight falls quickly if it lies further from
     that average than the one before, and slowly otherwise."""
     problem, instance = task.problem, task.problem.instance
-    load = loader_for(problem).load if instance.choice.stochastic else None
 
     def loaded(flows: Floats) -> Floats:
-        costs = task.costs_at(flows)
-        return load(costs).flows if load else _all_or_nothing(problem, costs)
+        return kind_of(instance).load(problem, task.costs_at(flows))
 
     flows, parts, distance = loaded(np.zeros_like(instance.running_cost)), 1.0, 0.0
     for number in range(MAX_LOADINGS):
@@ -48,12 +45,3 @@ def _averaged(task: Task) -> Task:
         parts += 1.5 if distance >= before else 0.1
         flows = flows + (answer - flows) / parts
     return replace(task, problem=problem, start=flows)
-
-
-def _all_or_nothing(problem: Problem, link_costs: Floats) -> Floats:
-    routes = problem.listed
-    costs = link_costs @ routes.incidence.T
-    least = np.minimum.reduceat(costs, routes.first[:-1], axis=1)
-    cheapest = costs == least[:, routes.pair]
-    trips = problem.demand.trips(least) / np.add.reduceat(cheapest, routes.first[:-1], axis=1)
-    return (cheapest * trips[:, routes.pair]) @ routes.incidence

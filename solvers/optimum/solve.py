@@ -135,7 +135,7 @@ def certify(task: Task, flows: Floats, tolls: Floats, tolerance: float) -> Solut
     solution = judged(task, flows, tolls, tolerance)
     if solution.status == "not_converged":
         return solution
-    if not solution.instance.choice.stochastic:
+    if not solution.equilibrium().is_smooth:
         solution = _against_solving(solution)
     searched = task.charges and solution.status == "optimal"
     if searched and (found := better_start(task, solution, SolverOptions())):

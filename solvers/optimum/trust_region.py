@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from pigou.formulation.errors import SolverError
 from pigou.formulation.models.added_routes import add_routes
-from pigou.formulation.models.registry import Model
+from pigou.formulation.models.registry import Model, Parts
 from pigou.solvers.equilibrium.equilibrium import mean_link_cost
 from pigou.solvers.equilibrium.generation import with_cheaper_routes
 from pigou.solvers.ipopt import InfeasibleError
@@ -34,7 +34,7 @@ def advance(model: Model, solve: Callable[[], None]) -> None:
     try:
         _advance(model, _Climb(model, solve))
     except SolverError as error:
-        if not hasattr(model, "min_revenue"):
+        if Parts.of(model).min_revenue is None:
             raise
         floor = model.layout.charges.min_revenue
         raise type(error)(
@@ -44,7 +44,7 @@ def advance(model: Model, solve: Callable[[], None]) -> None:
 
 def _advance(model: Model, climb: "_Climb") -> None:
     """Wardrop's gap, if the model has one, is penalised until it is 0."""
-    if not (hasattr(model, "complementarity") and model.complementarity.active):
+    if not (Parts.of(model).complementarity is not None and model.complementarity.active):
         return climb.to_top()
     with _gap_penalised(model) as penalty:
         for weight in PENALTIES:
@@ -85,7 +85,7 @@ class _Climb:
         self.reach = mean_link_cost(layout.flows, layout.costs) / 4
         self.negligible = NEGLIGIBLE * layout.trip_cost * float(layout.trip_unit.sum())
         per_unit = dict(zip(self._charges.names, self._charges.reach.tolist(), strict=True))
-        levels = model.level if hasattr(model, "level") else model.toll
+        levels = model.level if Parts.of(model).level is not None else model.toll
         self._free = [(v, per_unit.get(name, 1.0)) for name, v in levels.items() if not v.fixed]
 
     def to_top(self) -> None:
@@ -133,7 +133,7 @@ class _Climb:
         """Add the routes that are cheapest once the free levels add this much to their tolls, and
         those that eq. 14 would steer to. It returns whether there were any."""
         model, charges = self._model, self._charges
-        if not (charges.instance.generates_routes and hasattr(model, "complementarity")):
+        if not (charges.instance.generates_routes and Parts.of(model).complementarity is not None):
             return False
         reader, instance = ModelReader(model), charges.instance
         flows, free = reader.flows(), charges.lower < charges.upper

@@ -41,7 +41,7 @@ def _by_period(solution: "Solution") -> dict[str, Floats]:
     count, zones = len(instance.periods), len(instance.network.original.nodes)
 
     def of_pairs(origin: Ints, trips: Floats) -> Floats:
-        return np.bincount(origin // zones, trips.sum(axis=0), count)
+        return np.bincount(origin // zones, trips.sum(axis=0), count).astype(float)
 
     def of_links(values: Floats) -> Floats:
         return (flows * values).sum(axis=0).reshape(count, -1).sum(axis=1)
@@ -93,7 +93,7 @@ def elasticities(solution: "Solution") -> dict[str, float | None]:
         solution.instance.network,
     )
     equilibrium, response = solution.equilibrium(), demand.respond(solution.pair_costs)
-    costs = {
+    costs: dict[str, Floats] = {
         "money": solution.payments + instance.running_cost,
         "time": np.outer(instance.value_of_time, solution.times),
     }

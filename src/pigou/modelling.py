@@ -52,7 +52,7 @@ def solve_model(
     If a change moves the answer, it is judged as the equilibrium under its tolls, which then
     include the duals of added constraints. A change that the formulation cannot follow is refused.
     """
-    if not hasattr(model, "layout"):
+    if getattr(model, "layout", None) is None:
         raise InputError("this model is not from build_model. Solve it with Ipopt(model).solve().")
     options = SolverOptions(ipopt=ipopt, ipopt_options=ipopt_options or {})
     solution, needed = _solved(model, options)

@@ -28,7 +28,7 @@ def assert_equilibrium(solution: Solution, residual: float = TOLERANCE) -> None:
     judged = certify(Task(problem, tolls), flows, tolls, residual)
     if judged.status == "equilibrium":
         return
-    if solution.instance.choice.stochastic:
+    if solution.equilibrium().is_smooth:
         chosen = solution.equilibrium().loading.flows
     else:
         flows, chosen = solution.flows, TolledEquilibrium(problem).under(tolls).flows
