@@ -167,6 +167,13 @@ class Fit:
             self, prediction=Prediction(now.unknowns, surveys, now.point, now.problem, now.flows)
         )
 
+    def on(self, problem: Problem) -> Self:
+        """The same model, on the routes of this problem."""
+        if problem is (now := self.prediction).problem:
+            return self
+        moved = Prediction(now.unknowns, now.surveys, now.point, problem, now.flows)
+        return replace(self, prediction=moved)
+
     def finished(self) -> Self:
         """At the least χ², with its posterior, and with what the counts cannot tell held."""
         # A large model that fits some of the counts is near enough, and its steps are dear.
@@ -215,13 +222,10 @@ class Fit:
 
         def fitted_on(problem: Problem) -> tuple[Self, Problem]:
             nonlocal fit, rounds
-            now = fit.prediction
-            if problem is not now.problem:
-                now = Prediction(now.unknowns, now.surveys, now.point, problem, now.flows)
-            fit, rounds = replace(fit, prediction=now).descended(enough), rounds + 1
+            fit, rounds = fit.on(problem).descended(enough), rounds + 1
             if rounds == ROUTE_ROUNDS or not fit.short_of_routes:
                 return fit, problem
-            tolls = [problem.instance.today_tolls, *(own.tolls for own in now.surveys)]
+            tolls = [problem.instance.today_tolls, *(own.tolls for own in self.prediction.surveys)]
             larger = grown(replace(fit.problem, settled=()), SolverOptions(TOLERANCE), *tolls)
             return fit, larger
 

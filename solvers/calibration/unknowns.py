@@ -127,7 +127,7 @@ class Unknowns:
     def instance_at(self, point: Floats, instance: Instance | None = None) -> Instance:
         """The prior with these unknowns, or an ``instance`` that has its travellers on other
         roads. Trips that are not loaded follow their whole table."""
-        instance = instance or self.prior.instance
+        instance = instance or self._with_route_rule
         if self.tables:
             whole, cells = self._by_table(point)
             logs = whole + np.pad(cells, ((0, 0), (0, 1)))
@@ -158,6 +158,11 @@ class Unknowns:
         whole, cells = point[len(self.factors) : self.leading], point[self.leading :]
         spread = self.deviations.trips
         return spread * whole[:, None], spread * cells.reshape(len(whole), -1)
+
+    @cached_property
+    def _with_route_rule(self) -> Instance:
+        """The prior with its default stated, which each copy would else count routes to find."""
+        return replace(self.prior.instance, routes=self.prior.instance.route_rule)
 
     @cached_property
     def _pairs(self) -> list[Ints]:

@@ -26,6 +26,7 @@ from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.calibration.estimates import cells, estimates
 from pigou.solvers.calibration.fitting import NOISE, Fit, require_noise
+from pigou.solvers.calibration.outliers import missed
 from pigou.solvers.calibration.prediction import TOLERANCE
 from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import PARTS, Deviations, Unknowns
@@ -93,9 +94,13 @@ def calibrate(
             unseen = _totals(sound)
             result = replace(result, held_out=np.where(held, unseen, np.nan))
         # What is reported is what the fitted instance gives as it stands, on its own routes.
-        fitted = unknowns.instance_at(found.point, prior)
-        problem = _serving(prepare(fitted, OPTIONS), surveys)
-        after = _totals(Fit.begin(Unknowns(problem, Deviations().only(())), surveys))
+        fitted, alone = _standing_alone(found, prior)
+        lacked = found.outlying & missed(found.prediction) & ~missed(alone.prediction)
+        if lacked.any() and found.prediction.jacobian.whole:
+            # Those counts lacked only routes, which the fitted instance has.
+            found = found.on(alone.problem).finished()
+            fitted, alone = _standing_alone(found, prior)
+        after = _totals(alone)
         result = replace(
             result, instance=fitted, after=after, outlying=found.outlying, cells=cells(found)
         )
@@ -173,6 +178,13 @@ def _listed(given: Any) -> list[Any]:
 def _serving(problem: Problem, surveys: Iterable[TrafficSurvey]) -> Problem:
     """On today's roads, with routes for the tolls of every survey."""
     return grown(problem.today, OPTIONS, *(own.tolls for own in surveys))
+
+
+def _standing_alone(found: Fit, prior: Instance) -> tuple[Instance, Fit]:
+    """The fitted instance, and how it meets the counts on the routes that it generates itself."""
+    fitted, surveys = found.unknowns.instance_at(found.point, prior), found.prediction.surveys
+    problem = _serving(prepare(fitted, OPTIONS), surveys)
+    return fitted, Fit.begin(Unknowns(problem, Deviations().only(())), surveys)
 
 
 def _totals(fit: Fit) -> Floats:
