@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,46 +15,71 @@ from pigou.formulation.problem import Problem
 
 
 class Goal(Enum):
-    """The three questions."""
+    """The three questions.
 
-    OPTIMUM = "the optimum"
-    EQUILIBRIUM = "the equilibrium under given tolls"
-    SECOND_BEST = "the best tolls on chosen links"
+    Attributes:
+        hint: How to ask it.
+        optimises: Whether the answer claims that its tolls are the best.
+        marginal: Whether they are the best of all, and so follow the flows as in eq. 14.
+        searches: Whether they are the best of some, and so a search moves their levels.
+    """
 
-    @classmethod
-    def of(cls, tolls: Floats | None, tollable: Chargeable | None) -> "Goal":
-        """The question that giving tolls, something to charge, or neither asks."""
-        if tollable is not None and tollable.is_fixed:
-            return cls.EQUILIBRIUM
-        if tolls is not None and tollable is not None:
-            raise InputError("give either tolls or tollable links, not both")
-        if tolls is not None:
-            return cls.EQUILIBRIUM
-        return cls.OPTIMUM if tollable is None or tollable.among_optimal else cls.SECOND_BEST
+    OPTIMUM = "the optimum", "Leave out the tolls, the scheme and the tollable links", True, False
+    EQUILIBRIUM = (
+        "the equilibrium under given tolls",
+        "Give it tolls: none, or a file",
+        False,
+        False,
+    )
+    SECOND_BEST = (
+        "the best tolls on chosen links",
+        "Give it tollable links, or a scheme with a free level",
+        False,
+        True,
+    )
+
+    def __init__(self, words: str, hint: str, marginal: bool, searches: bool) -> None:
+        self.words, self.hint, self.marginal, self.searches = words, hint, marginal, searches
+        self.optimises = marginal or searches
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """With ``tolls`` it asks for their equilibrium, and with ``tollable``, a scheme or some links,
-    for the best levels. With neither it asks for the optimum, as it does with a scheme that only
-    chooses among the optimal tolls.
+    """A question about a problem. What is given decides which of the three types it becomes.
 
     Attributes:
         tolls: In either form of ``Instance.payments``. A fixed scheme sets them.
+        scheme: What may be charged.
         start: Class link flows to start from. A formulation is always given some.
-        start_tolls: Tolls on the chosen links to start from.
+        start_tolls: Tolls for a search to start from.
     """
 
     problem: Problem
     tolls: Floats | None = None
-    tollable: Chargeable | None = None
+    scheme: Chargeable | None = None
     start: Floats | None = None
     start_tolls: Floats | None = None
 
+    goal: ClassVar[Goal]
+
+    def __new__(
+        cls, problem: Any = None, tolls: Any = None, scheme: Any = None, *_: Any, **__: Any
+    ) -> Any:
+        return super().__new__(cls.type_for(tolls, scheme) if cls is Task else cls)
+
+    @staticmethod
+    def type_for(tolls: Floats | None, scheme: Chargeable | None) -> "type[Task]":
+        """The question that giving tolls, something to charge, or neither asks."""
+        if scheme is None:
+            return FindOptimum if tolls is None else FindEquilibrium
+        if scheme.is_fixed:
+            return FindEquilibrium
+        if tolls is not None:
+            raise InputError("give either tolls or tollable links, not both")
+        return FindOptimum if scheme.among_optimal else FindLevels
+
     def __post_init__(self) -> None:
         instance = self.problem.instance
-        if self.goal is Goal.EQUILIBRIUM and self.tollable is not None:
-            object.__setattr__(self, "tolls", self.tollable.pricing(instance).given)
         for name in ("tolls", "start_tolls", "start"):
             own = instance.on_own_slices(getattr(self, name), flows=name == "start")
             object.__setattr__(self, name, own)
@@ -70,45 +96,23 @@ class Task:
         _ = self.charges, self.among_optimal  # So that an unknown link is refused now.
 
     @property
-    def goal(self) -> Goal:
-        """Which question it is."""
-        return Goal.of(self.tolls, self.tollable)
+    def pricing(self) -> Pricing:
+        """How tolls are set."""
+        raise NotImplementedError
 
-    @cached_property
+    @property
     def charges(self) -> Charges | None:
-        """What may be charged, at the levels that a search starts from, if the task is a search.
+        """What may be charged, at the levels that a search starts from, if the task is a search."""
+        return None
 
-        By default they are about a fifth of eq. 14, and uneven, so that the symmetry of a network
-        cannot hold the search on a saddle.
-        """
-        if self.tollable is None or self.goal is not Goal.SECOND_BEST:
-            return None
-        charges = self.tollable.pricing(self.problem.instance)
-        if self.start_tolls is not None:
-            return charges.nearest(self.start_tolls)
-        if self.start is None:
-            return charges
-        part = 0.1 + 0.2 * np.random.default_rng(0).random(self.start[0].size)
-        return charges.above_least(part, self.start)
-
-    @cached_property
+    @property
     def among_optimal(self) -> Charges | None:
         """What may be charged, if the task is to choose among the tolls that give the optimum."""
-        if self.tollable is None or self.goal is not Goal.OPTIMUM:
-            return None
-        return self.tollable.pricing(self.problem.instance)
-
-    @cached_property
-    def pricing(self) -> Pricing:
-        """How tolls are set: as given, by the charges' levels, or by eq. 14."""
-        instance = self.problem.instance
-        if self.tolls is not None:
-            return GivenTolls(instance, self.tolls)
-        return self.charges or MarginalCost(instance)
+        return None
 
     def score(self, welfare: float, revenue: float) -> float:
         """What ranks two answers."""
-        return self.charges.score(welfare, revenue) if self.charges else welfare
+        return welfare
 
     def tolls_at(self, flows: Floats) -> Floats:
         """The tolls charged at these flows. For a search, they are those that it starts from."""
@@ -121,3 +125,58 @@ class Task:
     def costs_at(self, flows: Floats) -> Floats:
         """The class link costs at these flows."""
         return self.problem.instance.costs_at(flows, self.tolls_at(flows))
+
+
+class FindOptimum(Task):
+    """The best tolls on all links. A scheme may choose among those that give the same flows."""
+
+    goal = Goal.OPTIMUM
+
+    @cached_property
+    def pricing(self) -> Pricing:
+        return MarginalCost(self.problem.instance)
+
+    @cached_property
+    def among_optimal(self) -> Charges | None:
+        return self.scheme.pricing(self.problem.instance) if self.scheme else None
+
+
+class FindEquilibrium(Task):
+    """What travellers do under given tolls, or under a scheme whose levels are all fixed."""
+
+    goal = Goal.EQUILIBRIUM
+
+    def __post_init__(self) -> None:
+        if self.scheme:
+            object.__setattr__(self, "tolls", self.scheme.pricing(self.problem.instance).given)
+        super().__post_init__()
+
+    @cached_property
+    def pricing(self) -> Pricing:
+        return GivenTolls(self.problem.instance, self.tolls)
+
+
+class FindLevels(Task):
+    """The best levels of a scheme."""
+
+    goal = Goal.SECOND_BEST
+
+    @cached_property
+    def charges(self) -> Charges:
+        """By default the levels are about a fifth of eq. 14, and uneven, so that the symmetry of a
+        network cannot hold the search on a saddle."""
+        assert self.scheme is not None
+        charges = self.scheme.pricing(self.problem.instance)
+        if self.start_tolls is not None:
+            return charges.nearest(self.start_tolls)
+        if self.start is None:
+            return charges
+        part = 0.1 + 0.2 * np.random.default_rng(0).random(self.start[0].size)
+        return charges.above_least(part, self.start)
+
+    @property
+    def pricing(self) -> Pricing:
+        return self.charges
+
+    def score(self, welfare: float, revenue: float) -> float:
+        return self.charges.score(welfare, revenue)

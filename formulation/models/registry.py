@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from pigou.formulation.instance import Instance
-from pigou.formulation.task import Goal, Task
+from pigou.formulation.task import FindOptimum, Goal, Task
 
 Model = Any
 """A Pyomo ``ConcreteModel``."""
@@ -86,7 +86,7 @@ def formulations() -> dict[str, Formulation]:
 def register_formulation(
     name: str,
     *,
-    finds: Goal = Goal.OPTIMUM,
+    finds: Goal = FindOptimum.goal,
     needs: Sequence[Need] = (),
     exact: bool = True,
     follows_time: bool = True,

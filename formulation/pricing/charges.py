@@ -136,7 +136,7 @@ class Charges(GivenTolls):
 
 
 class Chargeable(Protocol):
-    """What a user says may be charged: a scheme, or tollable links."""
+    """What a user says may be charged: a scheme, or some links with a toll each."""
 
     @property
     def is_fixed(self) -> bool:

@@ -47,10 +47,10 @@ class Interval:
         return cls(*(1 - lost * [1, ALLOWANCE, 1 / ALLOWANCE]).tolist())
 
 
-def best_tolls(problem: Problem, tollable: Chargeable | None) -> Solution:
+def best_tolls(problem: Problem, scheme: Chargeable | None) -> Solution:
     """The optimum, or the best levels of what may be charged."""
-    task = Task(problem, tollable=tollable)
-    return solve(task, _method(task).name, OPTIONS)
+    task = Task(problem, scheme=scheme)
+    return solve(task, methods.AUTO, OPTIONS)
 
 
 def prospects(fit: Fit, best: Solution, tables: list[Floats], draws: int) -> list[list[Floats]]:
@@ -60,8 +60,8 @@ def prospects(fit: Fit, best: Solution, tables: list[Floats], draws: int) -> lis
     found = np.empty((len(tables), 2, draws))
     for n, problem in enumerate(_drawn(fit, best.problem, draws)):
         log.info("Trying the tolls in likely models: %d of %d", n + 1, draws)
-        task = best.continued(Task(problem, tollable=best.tollable))
-        top, instance = _method(task).attempt(task, OPTIONS), problem.instance
+        task = best.continued(Task(problem, scheme=best.scheme))
+        top, instance = methods.native(problem.instance).attempt(task, OPTIONS), problem.instance
         today = under(problem, instance.today_tolls, fit.prediction.flows[0])
         tried = [under(problem, tolls, top.flows) for tolls in (top.tolls, *tables)]
         base, most, *values = (objective.value(own.welfare, own.revenue) for own in (today, *tried))
@@ -84,9 +84,3 @@ def _drawn(fit: Fit, like: Problem, draws: int) -> Iterator[Problem]:
         error = fit.posterior.draw(random)
         error[cells] = np.log1p(np.maximum(spread * error[cells], -0.99)) / spread
         yield repivoted(unknowns.problem_at(fit.point + error, replace(like, settled=())))
-
-
-def _method(task: Task) -> methods.Method:
-    """Our own if it can, since that starts warm and has no limit on size."""
-    own = methods.native(task.problem.instance)
-    return methods.choose(task) if own.objection(task.problem.instance, task.goal) else own

@@ -63,7 +63,7 @@ class Certificate:
             return "stationary"
         if self.unfinished or not self.equilibrium_residual <= self.tolerance:
             return "not_converged"
-        if goal is Goal.EQUILIBRIUM or not self.residual <= self.tolerance:
+        if not goal.optimises or not self.residual <= self.tolerance:
             return "equilibrium"
         if self.projected_gradient is not None:
             flat = self.projected_gradient <= max(GRADIENT_TOLERANCE, self.tolerance)

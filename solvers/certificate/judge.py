@@ -8,7 +8,7 @@ from pigou.formulation.errors import InternalError
 from pigou.formulation.pricing.charges import Charges
 from pigou.formulation.pricing.objective import WELFARE
 from pigou.formulation.pricing.pricing import MarginalCost
-from pigou.formulation.task import Goal, Task
+from pigou.formulation.task import Task
 from pigou.solvers.certificate.branching import branch_and_bound
 from pigou.solvers.certificate.ceiling import ceiling_at, delay_cost, why_no_ceiling
 from pigou.solvers.certificate.certificate import Certificate
@@ -26,7 +26,7 @@ def judge(task: Task, answer: Equilibrium, tolerance: float) -> Certificate:
     """The evidence on flows under given tolls, as an answer to the task."""
     log.info("Checking the answer")
     certificate = Certificate(answer.error, answer.error, tolerance)
-    if task.goal is Goal.OPTIMUM:
+    if task.goal.marginal:
         certificate = _as_optimum(answer, certificate)
     elif task.charges and answer.error <= tolerance:
         certificate = _as_best_levels(answer, task.charges.nearest(answer.tolls), certificate)

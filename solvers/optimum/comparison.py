@@ -8,7 +8,7 @@ from pigou.formulation.arrays import relative_gap
 from pigou.formulation.errors import InputError, PigouError
 from pigou.formulation.instance import Instance
 from pigou.formulation.problem import Problem
-from pigou.formulation.task import Goal, Task
+from pigou.formulation.task import FindEquilibrium, Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.equilibrium.generation import on_one_set
 from pigou.solvers.optimum import methods
@@ -133,7 +133,7 @@ def _compared(task: Task, names: Sequence[str] | None, options: SolverOptions) -
     instance = task.problem.instance
     if names is None:
         fitting = [name for name, reason in methods.fit(task.problem).items() if not reason]
-        goals = (None, task.goal, Goal.EQUILIBRIUM)
+        goals = (None, task.goal, FindEquilibrium.goal)
         names = [n for n in fitting if methods.named(n, instance).finds in goals] or [methods.AUTO]
     chosen = {method.name: method for method in (methods.named(name, instance) for name in names)}
     leaders = [name for name, own in chosen.items() if own.finds in (None, task.goal) and own.exact]
@@ -157,5 +157,5 @@ def _compared(task: Task, names: Sequence[str] | None, options: SolverOptions) -
     under_its_tolls = Task(task.problem, tolls)
     for name, method in chosen.items():
         if name not in results:
-            attempt(name, under_its_tolls if method.finds is Goal.EQUILIBRIUM else task)
+            attempt(name, under_its_tolls if method.finds is FindEquilibrium.goal else task)
     return Comparison(results, reference)

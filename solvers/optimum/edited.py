@@ -11,7 +11,7 @@ from pigou.formulation.errors import UnsupportedError
 from pigou.formulation.models.added_routes import add_routes, trips_may_go_unserved
 from pigou.formulation.models.registry import Model, Parts, formulations
 from pigou.formulation.problem import Problem
-from pigou.formulation.task import Goal, Task
+from pigou.formulation.task import Task
 from pigou.solvers.attempt import Attempt, SolverOptions, Work
 from pigou.solvers.equilibrium.generation import on_one_set, with_cheaper_routes
 from pigou.solvers.ipopt import InfeasibleError
@@ -66,7 +66,7 @@ def _under_its_own_tolls(model: Model, attempt: Attempt, options: SolverOptions)
     added = np.where(alike, common, 0 if is_queue else extra)
     tolls = instance.payments(attempt.tolls) + instance.pce[:, None] * added
     solution = judged(Task(attempt.problem, tolls), attempt.flows, tolls, options.tolerance)
-    kind = "equilibrium" if task.goal is Goal.EQUILIBRIUM else "optimum"
+    kind = "equilibrium" if not task.goal.optimises else "optimum"
     note = f"IPOPT solved the model, but its answer is not the unchanged instance's {kind}."
     if solution.status == "equilibrium":
         included = ", which include what your edits add, such as a cap's dual" * bool(extra.any())

@@ -59,9 +59,9 @@ def _with_detours(task: Task, options: SolverOptions) -> Task:
 
 def _from_most_revenue(task: Task, options: SolverOptions, solve: Solve, error: FloorError) -> Task:
     """A search may miss the floor at a lower peak of revenue. So start it at the highest."""
-    assert isinstance(task.tollable, Scheme)
-    for_revenue = replace(task.tollable, objective="revenue", min_revenue=None)
-    richest = search(replace(task, tollable=for_revenue), options, solve)
+    assert isinstance(task.scheme, Scheme)
+    for_revenue = replace(task.scheme, objective="revenue", min_revenue=None)
+    richest = search(replace(task, scheme=for_revenue), options, solve)
     if not np.isfinite(task.score(richest.welfare, richest.revenue)):
-        raise FloorError.of(task.tollable.min_revenue, richest.revenue) from error
+        raise FloorError.of(task.scheme.min_revenue, richest.revenue) from error
     return richest.continued(replace(task, problem=richest.problem))

@@ -8,7 +8,7 @@ from pigou.formulation.errors import InputError, TooLargeError, UnsupportedError
 from pigou.formulation.instance import Instance
 from pigou.formulation.models.registry import Formulation, formulations, own_values_of_time
 from pigou.formulation.problem import Problem
-from pigou.formulation.task import Goal, Task
+from pigou.formulation.task import FindOptimum, Goal, Task
 from pigou.solvers.attempt import Attempt, SolverOptions, Work
 from pigou.solvers.equilibrium.find import find_equilibrium, kind_of
 from pigou.solvers.loading.loaders import loader_for
@@ -16,12 +16,6 @@ from pigou.solvers.optimum import by_ipopt
 from pigou.solvers.optimum.second_best import best_levels
 
 AUTO = "auto"
-
-_HINTS = {
-    Goal.OPTIMUM: "Leave out the tolls, the scheme and the tollable links",
-    Goal.EQUILIBRIUM: "Give it tolls: none, or a file",
-    Goal.SECOND_BEST: "Give it tollable links, or a scheme with a free level",
-}
 
 
 class Method(ABC):
@@ -62,9 +56,9 @@ class Method(ABC):
         if reason := self.objection(instance, goal):
             sound = [m.name for m in every() if m.exact and not m.objection(instance, goal)]
             if not sound:
-                raise UnsupportedError(f"no method finds {goal.value} here: {reason}.")
+                raise UnsupportedError(f"no method finds {goal.words} here: {reason}.")
             raise UnsupportedError(
-                f"{self.name} cannot find {goal.value} here: {reason}. "
+                f"{self.name} cannot find {goal.words} here: {reason}. "
                 f"These can: {', '.join(sound)}."
             )
 
@@ -78,7 +72,7 @@ class ByIpopt(Method):
 
     def objection(self, instance: Instance, goal: Goal) -> str | None:
         if (finds := self.formulation.finds) is not goal:
-            return f"it finds {finds.value}. {_HINTS[finds]}"
+            return f"it finds {finds.words}. {finds.hint}"
         return self.formulation.objection(instance)
 
     def too_large(self, problem: Problem) -> str | None:
@@ -98,7 +92,7 @@ class Native(Method):
     def objection(self, instance: Instance, goal: Goal) -> str | None:
         if kind_of(instance).method != self.name:
             return self.otherwise
-        return own_values_of_time(instance) if goal is Goal.SECOND_BEST else None
+        return own_values_of_time(instance) if goal.searches else None
 
     def too_large(self, problem: Problem) -> str | None:
         try:
@@ -158,7 +152,7 @@ def native(instance: Instance) -> Method:
 def fit(problem: Problem) -> dict[str, str | None]:
     """For each method, None if it can answer its own question on this problem, or else why not."""
     return {
-        method.name: method.objection(problem.instance, method.finds or Goal.OPTIMUM)
+        method.name: method.objection(problem.instance, method.finds or FindOptimum.goal)
         or method.too_large(problem)
         for method in every()
     }

@@ -25,7 +25,7 @@ from pigou.solvers.solution.tables import resolution
 
 INERT = 1e-4
 """A toll is on a plateau if a link's mean cost more would move less than this part of its flow,
-or of a typical tollable link's if that is greater."""
+or of a typical charged link's if that is greater."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pigou.formulation.arrays import Floats, relative_gap
 from pigou.formulation.errors import InputError, UnsupportedError
 from pigou.formulation.pricing.pricing import MarginalCost
 from pigou.formulation.problem import Problem
-from pigou.formulation.task import Goal, Task
+from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.certificate.certificate import TOLERANCE, Certificate
 from pigou.solvers.equilibrium.find import find_equilibrium
@@ -117,11 +117,7 @@ def with_baseline(
     solution: Solution, options: SolverOptions, known: Solution | None = None
 ) -> Solution:
     """The solution with the equilibrium that its gain is measured from."""
-    if (
-        solution.goal is Goal.EQUILIBRIUM
-        and solution.is_baseline
-        and not solution.certificate.objection
-    ):
+    if not solution.goal.optimises and solution.is_baseline and not solution.certificate.objection:
         return replace(solution, untolled=solution) if solution.instance.today else solution
     near = solution.status == "optimal" and not solution.problem.known_flows
     # Among several equilibria, the baseline must not depend on the answer that it is for.
@@ -164,7 +160,7 @@ def _against_solving(solution: Solution) -> Solution:
         return replace(solution, certificate=Certificate(error, error, tolerance))
     # Generated routes stand for the whole network, so the answer takes those that its tolls need.
     solution = replace(solution, problem=true.problem)
-    if solution.goal is Goal.OPTIMUM and TOLERANCE < solution.residual <= tolerance:
+    if solution.goal.marginal and TOLERANCE < solution.residual <= tolerance:
         best = find_equilibrium(problem, MarginalCost(instance), solution.class_flows, TOLERANCE)
         if (error := distance(best.flows)) > allowed:
             return solution.amended(residual=error, proven_global=False)
@@ -177,7 +173,7 @@ def multistart(
     """The distinct answers found from the usual start and from seeded random ones, best first."""
     if not 1 <= count <= MAX_STARTS:
         raise InputError(f"starts must be from 1 to {MAX_STARTS:,}, not {count:,}")
-    if task.goal is Goal.EQUILIBRIUM:
+    if not task.goal.optimises:
         if task.pricing.unique:
             raise InputError("the equilibrium under given tolls is unique, so one start is enough")
         found = equilibria(_from_one_start(task, method, options, None), options, count, seed)

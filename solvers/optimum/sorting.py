@@ -11,7 +11,6 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.pricing.pricing import MarginalCost
-from pigou.formulation.task import Goal
 from pigou.solvers.attempt import Step
 from pigou.solvers.certificate.branching import GAP
 from pigou.solvers.certificate.ceiling import delay_cost
@@ -32,7 +31,7 @@ FEW_ROUTES = 1_000
 def may_sort_better(solution: Solution) -> bool:
     """Whether this is a solution of eq. 14 under deterministic choice that others may beat."""
     instance = solution.instance
-    solved = solution.goal is Goal.OPTIMUM and solution.status == "stationary"
+    solved = solution.goal.marginal and solution.status == "stationary"
     sorts = len(instance.values_per_car) > 1 and not instance.has_social_value
     return solved and sorts and not instance.mix_is_unique
 

@@ -34,7 +34,7 @@ class Verification:
 
     Attributes:
         given: The equilibrium under the tolls.
-        optimum: What they are measured against: the best on all links, or on the tollable ones.
+        optimum: What they are measured against: the best on all links, or under a scheme.
         tolerance: The share of the optimum's gain that they may lose.
         toll_file: The file that they came from, as it was named.
     """
@@ -117,10 +117,10 @@ class Verification:
         return money(amount, self.instance)
 
     def _against_ceiling(self) -> str:
-        doubt = "is a local one" if self.optimum.tollable else "is not proven global"
+        doubt = "is a local one" if self.optimum.scheme else "is not proven global"
         if self.optimum.ceiling is None:
             return f"That optimum {doubt}, and no ceiling bounds what other tolls could add."
-        others = "tolls on all links" if self.optimum.tollable else "other tolls"
+        others = "tolls on all links" if self.optimum.scheme else "other tolls"
         text = f"That optimum {doubt}: {others} could add at most {headroom(self.optimum)}."
         if (share := self.share_of_ceiling or 0) > 0:
             text += f" Against that ceiling, these tolls win {share:.2%}."

@@ -32,7 +32,7 @@ class Scan:
 
 def summary(solution: "Solution") -> dict[str, Any]:
     """The level of each charge, and what the levels were chosen for."""
-    charges, scheme = solution.charges, solution.tollable
+    charges, scheme = solution.charges, solution.scheme
     levels: dict[str, Any] = {"charges": charges.named_levels() if charges else {}}
     if not isinstance(scheme, Scheme):
         return levels
@@ -49,7 +49,7 @@ def summary(solution: "Solution") -> dict[str, Any]:
 
 def units(solution: "Solution") -> dict[str, str]:
     """What each level is for, by its name: a passage, or a unit of length."""
-    scheme, instance = solution.tollable, solution.instance
+    scheme, instance = solution.scheme, solution.instance
     names = solution.charges.names if solution.charges else []
     if not (names and isinstance(scheme, Scheme)):
         return dict.fromkeys(names, "passage")
@@ -72,8 +72,8 @@ def tables(solution: "Solution") -> dict[str, Any]:
     import pandas as pd
 
     found = {}
-    if isinstance(solution.tollable, Scheme) and (charges := solution.charges) and charges.names:
-        owners = solution.tollable.owners(solution.instance)
+    if isinstance(solution.scheme, Scheme) and (charges := solution.charges) and charges.names:
+        owners = solution.scheme.owners(solution.instance)
         found["charges"] = pd.DataFrame(
             {
                 "charge": charges.names,

@@ -11,7 +11,7 @@ from pigou.formulation.pricing.charge import Charge
 from pigou.formulation.pricing.objective import REVENUE, WELFARE
 from pigou.formulation.pricing.pricing import MarginalCost
 from pigou.formulation.pricing.scheme import Scheme
-from pigou.formulation.task import Goal
+from pigou.formulation.task import FindEquilibrium, Goal
 from pigou.solvers.equilibrium.best_levels import level_change
 from pigou.solvers.equilibrium.derivatives import Derivative, derivative
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
@@ -78,7 +78,9 @@ def derivative_of(solution: "Solution", of: Variable, relative: bool, hold: bool
             f"Capacity(link), Toll(link) or Level(name), and not in {of!r}"
         )
     unit = 1.0 if relative else of.value(solution.instance)
-    found = _in_logarithm(solution, equilibrium, of, Goal.EQUILIBRIUM if hold else solution.goal)
+    found = _in_logarithm(
+        solution, equilibrium, of, FindEquilibrium.goal if hold else solution.goal
+    )
     return _over(replace(found, welfare_gain=_gain(solution, of, found.welfare)), unit)
 
 
@@ -105,7 +107,7 @@ def _in_logarithm(
     solution: "Solution", equilibrium: Equilibrium, parameter: Parameter, goal: Goal
 ) -> Derivative:
     instance, charges = solution.instance, solution.charges
-    if goal is Goal.OPTIMUM:
+    if goal.marginal:
         equilibrium = equilibrium.priced(MarginalCost(instance))
         if relative_gap(instance.payments(equilibrium.tolls), solution.payments) > 1e-4:
             raise UnsupportedError(
@@ -116,7 +118,7 @@ def _in_logarithm(
     if charges is None:
         return derivative(equilibrium, own)
     levels = np.zeros_like(charges.levels)
-    if goal is Goal.SECOND_BEST:
+    if goal.searches:
         levels = level_change(equilibrium, charges, parameter)
     found = derivative(equilibrium, own.with_tolls(instance, charges.payment_change(levels)))
     return replace(found, levels=dict(zip(charges.names, levels.tolist(), strict=True)))

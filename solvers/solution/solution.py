@@ -58,7 +58,7 @@ class Solution:
     tolls: Floats
     pair_costs: Floats
     pair_trips: Floats
-    tollable: Chargeable | None = None
+    scheme: Chargeable | None = None
     untolled: "Solution | None" = None
     method: str = "given"
     work: Work = field(default_factory=Work)
@@ -94,7 +94,7 @@ class Solution:
     @property
     def fell_short(self) -> bool:
         """Whether a solver that ended here has not done its job."""
-        searched = self.goal is Goal.SECOND_BEST
+        searched = self.goal.searches
         return self.status != "optimal" if searched else self.status == "not_converged"
 
     def amended(self, **evidence: Any) -> "Solution":
@@ -117,10 +117,8 @@ class Solution:
 
     @cached_property
     def charges(self) -> Charges | None:
-        """The scheme or the tollable links, at the levels that were found or fixed."""
-        return (
-            self.tollable.pricing(self.instance).nearest(self.payments) if self.tollable else None
-        )
+        """The scheme, at the levels that were found or fixed."""
+        return self.scheme.pricing(self.instance).nearest(self.payments) if self.scheme else None
 
     @property
     def flows(self) -> Floats:
@@ -323,7 +321,7 @@ def judged(task: Task, flows: Floats, tolls: Floats, tolerance: float) -> Soluti
         instance.car_tolls(tolls),
         answer.loading.costs,
         answer.loading.trips,
-        task.tollable,
+        task.scheme,
         class_tolls=frozen(tolls) if instance.plain_tolls(tolls).ndim > 1 else None,
     )
 

@@ -10,7 +10,6 @@ from pigou.formulation.arrays import Floats, Mask, find
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.network import Network
 from pigou.formulation.problem import Problem
-from pigou.formulation.task import Goal
 from pigou.solvers.solution import schemes, shifted
 
 if TYPE_CHECKING:
@@ -145,7 +144,7 @@ def _attributes(network: Network, taken: Any) -> Any:
 def _for_other_links(solution: "Solution") -> dict[str, Any]:
     """The part of each optimal toll that pays for delay on other links, if links interact."""
     supply, flows = solution.instance.supply, solution.class_flows
-    if supply.separable or solution.goal is not Goal.OPTIMUM:
+    if supply.separable or not solution.goal.marginal:
         return {}
     return {"cross_toll": supply.marginal_tolls(flows) - supply.own_tolls(flows)}
 

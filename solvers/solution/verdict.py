@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from pigou.formulation.currency import prefixed
 from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.scheme import Scheme
-from pigou.formulation.task import Goal
 from pigou.solvers.certificate.ceiling import why_no_ceiling
 from pigou.solvers.solution.tables import share_of_gain
 
@@ -30,9 +29,9 @@ def verdict(solution: "Solution") -> str:
     if certificate.objection:
         return f"Not an optimum: {certificate.objection}"
     if not certificate.equilibrium_residual <= certificate.tolerance:
-        claim = "an equilibrium" if solution.goal is Goal.EQUILIBRIUM else "an optimum"
+        claim = "an equilibrium" if not solution.goal.optimises else "an optimum"
         return f"Not {claim}: travellers would not choose these flows under these tolls {off}."
-    if solution.goal is Goal.EQUILIBRIUM:
+    if not solution.goal.optimises:
         tolls = "under the given tolls" if solution.payments.any() else "without tolls"
         which = "The" if solution.instance.supply.separable else "An"
         return f"{which} equilibrium {tolls} on this route set."
@@ -40,7 +39,7 @@ def verdict(solution: "Solution") -> str:
         if certificate.residual > ROUGH:
             return f"Proven global optimum on this route set, as nearly as the figures tell {off}."
         return "Proven global optimum: these are the best possible tolls on this route set."
-    if solution.goal is Goal.SECOND_BEST:
+    if solution.goal.searches:
         return _on_levels(solution)
     if not certificate.residual <= certificate.tolerance:
         return (
@@ -76,8 +75,8 @@ def _on_levels(solution: "Solution") -> str:
     if solution.status != "optimal":
         return f"Not an optimum: a small change in these tolls would add {aim} {evidence}."
     what = "the tolls on the chosen links"
-    if isinstance(solution.tollable, Scheme):
-        floor = solution.tollable.min_revenue
+    if isinstance(solution.scheme, Scheme):
+        floor = solution.scheme.min_revenue
         what = f"the scheme for {aim}"
         what += (
             ""

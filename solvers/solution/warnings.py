@@ -7,7 +7,6 @@ import numpy as np
 
 from pigou.formulation.errors import some
 from pigou.formulation.routes.rules import Generated
-from pigou.formulation.task import Goal
 
 if TYPE_CHECKING:
     from pigou.solvers.solution.solution import Solution
@@ -95,8 +94,8 @@ def _against_today(solution: "Solution") -> Iterator[str]:
     if charges := solution.charges:
         charged |= charges.payment_change(np.ones_like(charges.levels)).any(axis=0)
     dropped = instance.payments(instance.today_tolls).any(axis=0) & ~charged
-    dropped &= solution.tollable is None or not solution.tollable.settles_today
-    if dropped.any() and solution.payments.any() and solution.goal is not Goal.OPTIMUM:
+    dropped &= solution.scheme is None or not solution.scheme.settles_today
+    if dropped.any() and solution.payments.any() and not solution.goal.marginal:
         yield (
             f"Today's toll on {some(map(network.describe, np.flatnonzero(dropped)), 4)} is not "
             "charged here. Tolls replace today's: to keep one, put it in the table or the scheme."

@@ -85,7 +85,7 @@ class Calibrated(Rule, name="calibrated"):
             )
         )
         history = replace(history, trials=(*earlier, trial))
-        best = best_tolls(fit.problem, history.tollable)
+        best = best_tolls(fit.problem, history.scheme)
         planned, wanted = (
             _by_class(best.class_flows, model, known),
             model.plain_tolls(best.payments),
@@ -143,7 +143,7 @@ def _sees_eq_14(history: History) -> bool:
     """Whether the counts show the marginal cost of every link, and every link may charge it."""
     delays = history.instance.network.causes_delay
     hidden = any((own.uncounted & delays).any() or own.tolls.ndim > 1 for own in history.trials)
-    return not (history.tollable or hidden)
+    return not (history.scheme or hidden)
 
 
 def _by_class(flows: Floats, model: Instance, known: Instance) -> Floats:

@@ -104,14 +104,14 @@ class History:
         instance: The network and the classes, with no trips.
         prior: The operator's own planning model, if there is one. It may be wrong.
         trials: Oldest first, beginning with the observation without tolls if one was made.
-        tollable: The scheme or the links that may be charged, if not every link may.
+        scheme: The scheme or the links that may be charged, if not every link may.
     """
 
     instance: Instance
     prior: Problem | None = None
     limits: Limits = field(default_factory=Limits)
     trials: tuple[Trial, ...] = ()
-    tollable: Chargeable | None = None
+    scheme: Chargeable | None = None
 
     @property
     def last(self) -> Trial:
@@ -125,9 +125,9 @@ class History:
 
     def within_limits(self, wanted: Floats) -> Floats:
         """The tolls that may be charged next. Under a scheme the limits apply to its levels."""
-        if self.tollable is None:
+        if self.scheme is None:
             return self.limits.apply(wanted, self.tolls_in_force)
-        charges = self.tollable.pricing(self.instance)
+        charges = self.scheme.pricing(self.instance)
         levels, before = (charges.nearest(own).levels for own in (wanted, self.tolls_in_force))
         return self.instance.plain_tolls(charges.at(self.limits.apply(levels, before)).given)
 

@@ -63,14 +63,14 @@ class Run:
             off = percent(row["toll_gap"])
             endings.append(f"{row['rule']} {ending.format(trials=row['trials'], off=off)}")
         medians = f" (medians of {len(self.seeds)} seeds)" if len(self.seeds) > 1 else ""
-        best = "the best that may be charged" if self.reference.tollable else "the optimum"
+        best = "the best that may be charged" if self.reference.scheme else "the optimum"
         doubts = self._against_ceiling() + far_off(self.reference)
         return f"Against {best}, {'; '.join(endings)}{medians}.{doubts}"
 
     def _against_ceiling(self) -> str:
         shares = {row["rule"]: row["share_of_ceiling"] for row in self.rules()}
         reference = self.reference
-        if reference.tollable or reference.certificate.proven_global or None in shares.values():
+        if reference.scheme or reference.certificate.proven_global or None in shares.values():
             return ""
         wins = ", ".join(f"{rule} wins {percent(share)}" for rule, share in shares.items())
         return f" That optimum is not proven global. Of the gain up to its ceiling, {wins}."

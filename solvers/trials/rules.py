@@ -62,13 +62,13 @@ class Rule(Variant, ABC):
         """How near the latest trial came, and whether to stop."""
         return stop.judge(history)
 
-    def require_aim(self, instance: Instance, tollable: Chargeable | None) -> None:
+    def require_aim(self, instance: Instance, scheme: Chargeable | None) -> None:
         """Refuse a scheme under which this rule has nothing to aim at."""
-        if tollable is None:
+        if scheme is None:
             return
-        if tollable.is_fixed:
+        if scheme.is_fixed:
             raise InputError("every level of this scheme is fixed, so trials have nothing to find")
-        if (objective := tollable.pricing(instance).objective).among_optimal:
+        if (objective := scheme.pricing(instance).objective).among_optimal:
             raise UnsupportedError(
                 f"trials cannot aim at {objective.name}: such tolls give the optimal flows only "
                 "in a model that is exactly right. Use the objective welfare or revenue."

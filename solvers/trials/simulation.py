@@ -99,7 +99,7 @@ class Experiment:
         """Follow a rule until it stops. ``start`` takes the place of the counts without tolls."""
         road = SimulatedRoad(self._before_trials(reference), self.settings, self.conditions, seed)
         known = self.conditions.believed(without_demand(reference.instance), seed)
-        history = History(known, prior, self.limits, tollable=reference.tollable)
+        history = History(known, prior, self.limits, scheme=reference.scheme)
         loop = TrialLoop(history, rule, self.stop, start)
         rows, stopped, failure = list[dict[str, float]](), None, None
         try:

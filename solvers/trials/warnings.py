@@ -53,7 +53,7 @@ def run_warnings(
             "With a social value of time the reference is a fixed point of the toll rule, and no "
             "optimum. So a welfare gap may be negative."
         )
-    elif not (reference.certificate.proven_global or reference.tollable):
+    elif not (reference.certificate.proven_global or reference.scheme):
         heading = defaultdict(list)
         for path in firsts:
             if other := _other_solution(path, reference, experiment.settings):

@@ -20,7 +20,7 @@ from pigou.formulation.pricing.charges import Chargeable
 from pigou.formulation.pricing.scheme import Scheme
 from pigou.formulation.pricing.tollable import Tollable
 from pigou.formulation.problem import Problem
-from pigou.formulation.task import Goal, Task
+from pigou.formulation.task import Task
 from pigou.formulation.travellers.classes import UserClass
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.optimum import methods
@@ -61,7 +61,7 @@ def as_task(
     if scheme is not None and tolls is not None:
         raise InputError("give either tolls or a scheme, not both. A scheme can fix a level.")
     tollable = as_chargeable(instance, tollable, scheme)
-    goal = Goal.of(tolls, tollable)
+    goal = Task.type_for(tolls, tollable).goal
     methods.named(method, instance).require_sound(instance, goal)
     problem = as_problem(given if isinstance(given, Problem) else instance, options, method)
     if isinstance(start, Solution):

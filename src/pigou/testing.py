@@ -38,11 +38,11 @@ def assert_equilibrium(solution: Solution, residual: float = TOLERANCE) -> None:
 
 
 def assert_optimal(solution: Solution, residual: float = TOLERANCE) -> None:
-    """This is a certified local optimum or better, on all links or on its tollable ones."""
+    """This is a certified local optimum or better, on all links or under its scheme."""
     assert_equilibrium(solution, residual)
     instance, flows, tolls = solution.instance, solution.class_flows, solution.tolls
     judged = certify(
-        Task(solution.problem, tollable=solution.tollable), flows, solution.payments, residual
+        Task(solution.problem, scheme=solution.scheme), flows, solution.payments, residual
     )
     if judged.status == "optimal":
         return

@@ -21,7 +21,7 @@ class StoredScheme:
 
     @classmethod
     def of(cls, charges: Charges) -> Self:
-        """Of any scheme or tollable links."""
+        """Of anything that may be charged."""
         basis, least = sparse.coo_array(charges.basis), charges.min_revenue
         return cls(
             {"row": basis.row, "column": basis.col, "value": basis.data}

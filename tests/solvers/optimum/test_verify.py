@@ -97,7 +97,7 @@ def test_one_tollable_link_against_a_line_search(best, method):
     assert capped.tolls.max() == pytest.approx(search.x / 2)
     assert_optimal(capped)
     with pytest.raises(AssertionError, match=f"link {link} .*dW/dτ"):
-        assert_optimal(replace(capped, tollable=pigou.Tollable([link])))
+        assert_optimal(replace(capped, scheme=pigou.Tollable([link])))
 
 
 @BOTH

@@ -194,7 +194,7 @@ def test_the_best_levels_follow(name, aim, floor, parameter):
         best = solved(instance, scheme=Scheme(charges, aim, floor * best.revenue), start=best)
     # The step is long, since a search finds its levels only to about 1e-6.
     up, down = (
-        solved(changed(instance, parameter, h), scheme=best.tollable, start=best)
+        solved(changed(instance, parameter, h), scheme=best.scheme, start=best)
         for h in (0.02, -0.02)
     )
     found = best.derivative(parameter, relative=True)
