@@ -1,6 +1,6 @@
 """What the rule calibrated wins from few counts, and how well and fast a model is calibrated.
 
-All but the part chicago are the same on any machine. Name parts to run only those:
+All but the parts chicago and grids are the same on any machine. Name parts to run only those:
 
     python benchmarks/calibration.py CASES [few-counters anaheim ...] [--seeds N]
 """
@@ -8,6 +8,7 @@ All but the part chicago are the same on any machine. Name parts to run only tho
 import argparse
 import json
 import tempfile
+import time
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -120,18 +121,59 @@ def chicago(cases, seeds):
         files = cases / "chicago-sketch.toml", published(cases, "chicago-sketch")[1]
         seconds, gigabytes = command("calibrate", *files, "--out", out)
         summary = json.loads((Path(out) / "summary.json").read_text(encoding="utf-8"))
-    report("pigou calibrate on Chicago Sketch", seconds, "s", 180)
+    report("pigou calibrate on Chicago Sketch", seconds, "s", 30)
     report("  peak memory", gigabytes, "GB", 2)
     for key in ("rmse_before", "rmse_after", "held_out_rmse_before", "held_out_rmse_after"):
         report(f"  {key}", 100 * summary[key], "%")
+
+
+def grids(cases, seeds):
+    """The processor time on two grid cities, one with ten times the links, and all counted."""
+    sizes, seconds = [], []
+    for side in (21, 66):
+        city = pigou.city(side, zones=49)
+        counts = pigou.solve(city, tolls="none").flows
+        counts = counts * np.random.default_rng(0).lognormal(0, 0.03, len(counts))
+        began = time.process_time()
+        fit = pigou.calibrate(mistaken(city, 0), counts)
+        seconds.append(time.process_time() - began)
+        sizes.append(city.network.size)
+        report(f"calibrate on {sizes[-1]:,} links", seconds[-1], "s")
+        report("  held-out RMSE", 100 * fit.summary()["held_out_rmse_after"], "%")
+    report(
+        "the time for each link grows", seconds[1] / seconds[0] * sizes[0] / sizes[1], "times", 1
+    )
+
+
+def broken_counters(cases, name, seeds):
+    """How far a tenth of dead or doubled counters move the estimates from those of the rest.
+
+    Half the links are counted, up to 200. Under odd seeds it is the busiest counters that fail.
+    """
+    instance, moved = truth(cases, name), {0: [], 2: []}
+    flows = pigou.solve(instance, tolls="none").flows
+    for seed in range(seeds):
+        random, prior = np.random.default_rng(seed), pigou.prepare(mistaken(instance, seed))
+        links = random.permutation(np.flatnonzero(flows > 1))[: min(len(flows) // 2, 200)]
+        counts = np.full(len(flows), np.nan)
+        counts[links] = flows[links] * random.lognormal(0, 0.03, len(links))
+        broken = (links[np.argsort(-flows[links])] if seed % 2 else links)[: len(links) // 10]
+        found = {}
+        for factor in (np.nan, *moved):
+            seen = counts * np.where(np.isin(np.arange(len(flows)), broken), factor, 1)
+            found[factor] = np.array([*pigou.calibrate(prior, seen, hold_out=0).estimates.values()])
+        for factor, own in moved.items():
+            own.append(100 * np.abs(found[factor] / found[np.nan] - 1).max())
+    for label, own in zip(("dead", "doubled"), moved.values(), strict=True):
+        report(f"{name}, {label} counters: the most that an estimate moves", max(own), "%", 5)
 
 
 def main():
     def named(*parts):
         return {part.__name__.replace("_", "-"): part for part in parts}
 
-    on_each = named(few_counters, twenty_links, gain_intervals, wrong_form)
-    once = named(half_of_anaheim, chicago)
+    on_each = named(few_counters, twenty_links, gain_intervals, wrong_form, broken_counters)
+    once = named(half_of_anaheim, chicago, grids)
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", type=Path, help="the folder that has anaheim.toml and the others")
     parser.add_argument("only", nargs="*", help=f"among {', '.join(on_each | once | THETA)}")

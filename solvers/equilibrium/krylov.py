@@ -11,6 +11,8 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 
 MAX_PRODUCTS = 300
+MAX_KEPT, MAX_NUMBERS = 400, 3_000_000
+"""The products that a ``Recycler`` keeps, and those times their length."""
 
 
 def gmres(operator: Callable[[Floats], Floats], right: Floats, tolerance: float) -> Floats:
@@ -44,3 +46,39 @@ def gmres(operator: Callable[[Floats], Floats], right: Floats, tolerance: float)
             break
     weights = np.linalg.lstsq(hessenberg[: k + 1, :k], size * np.eye(k + 1)[0])[0]
     return (weights @ basis[:k]).reshape(right.shape)
+
+
+class Recycler:
+    """GMRES for one operator and many right sides. It keeps the products that it has paid for, and
+    searches only outside them, so later solves take few (de Sturler's GCRO)."""
+
+    def __init__(self) -> None:
+        self._sources, self._images = np.zeros((2, 0))
+
+    def solve(
+        self, operator: Callable[[Floats], Floats], right: Floats, tolerance: float
+    ) -> Floats:
+        """As ``gmres``. The operator must be the same each time."""
+        sources, images = (own.reshape(-1, right.size) for own in (self._sources, self._images))
+        wanted = right.ravel()
+        known = images @ wanted
+        left, products = wanted - known @ images, list[tuple[Floats, Floats]]()
+
+        def beyond(source: Floats) -> Floats:
+            image = operator(source.reshape(right.shape)).ravel()
+            overlap = images @ image
+            products.append((source - overlap @ sources, image - overlap @ images))
+            return products[-1][1]
+
+        found, enough = known @ sources, tolerance * np.linalg.norm(wanted)
+        if (size := np.linalg.norm(left)) > enough:
+            gmres(beyond, left, float(enough / size))
+        if products and np.isfinite(products).all():
+            tried, reached = np.swapaxes(products, 0, 1)
+            mixes, lengths, new = np.linalg.svd(reached, full_matrices=False)
+            kept = lengths > 1e-10 * lengths[0]
+            tried, new = (mixes[:, kept] / lengths[kept]).T @ tried, new[kept]
+            found += (new @ left) @ tried
+            if len(images) < min(MAX_KEPT, MAX_NUMBERS // len(wanted)):
+                self._sources, self._images = np.vstack([sources, tried]), np.vstack([images, new])
+        return found.reshape(right.shape)

@@ -12,7 +12,7 @@ from pigou.formulation.problem import Problem
 from pigou.formulation.routes.sets import ListedRoutes
 from pigou.formulation.travellers.choice import Logit
 from pigou.solvers.equilibrium.equilibrium import ACCURACY, Equilibrium, mean_link_cost
-from pigou.solvers.equilibrium.krylov import gmres
+from pigou.solvers.equilibrium.krylov import Recycler
 from pigou.solvers.equilibrium.newton import Newton, link_weights, one_blas_thread
 from pigou.solvers.loading.loaders import ListLoader, Loader, Loading, loader_for
 
@@ -31,6 +31,7 @@ class StochasticEquilibrium(Equilibrium):
     ) -> None:
         super().__init__(problem, pricing, flows)
         self.loader = loader or loader_for(problem)
+        self._forward, self._adjoint = Recycler(), Recycler()
 
     @classmethod
     def find(
@@ -100,7 +101,9 @@ class StochasticEquilibrium(Equilibrium):
     ) -> tuple[Floats, Floats]:
         road, payers = self.pricing.linearised(self.flows), self.pricing.payers
         weights = link_weights(self.loading)
-        flows, more = self._feedback(costs, trips, road, payers.__matmul__, weights, accuracy)
+        flows, more = self._feedback(
+            costs, trips, road, payers.__matmul__, weights, accuracy, self._forward
+        )
         return flows, self.skims(costs + more)
 
     def adjoint(
@@ -109,7 +112,7 @@ class StochasticEquilibrium(Equilibrium):
         road, payers = self.pricing.transposed(self.flows), self.pricing.payers.T
         weights = 1 / link_weights(self.loading)
         by_costs, more = self._feedback(
-            on_flows, on_costs, payers.__matmul__, road, weights, accuracy
+            on_flows, on_costs, payers.__matmul__, road, weights, accuracy, self._adjoint
         )
         return by_costs, self.skims(on_flows + more)
 
@@ -122,6 +125,7 @@ class StochasticEquilibrium(Equilibrium):
         to_costs: Linear,
         weights: Floats,
         accuracy: float,
+        solver: Recycler,
     ) -> tuple[Floats, Floats]:
         """Flows answer costs and trips, prices answer flows, and costs answer prices. This gives
         the flows when all that has settled, and the costs that the prices have added."""
@@ -140,7 +144,7 @@ class StochasticEquilibrium(Equilibrium):
         size = max(np.linalg.norm(left), 1e-6 * np.linalg.norm(weights * to_prices(typical))) or 1.0
         prices, error = np.zeros_like(left), 1.0
         for _ in range(RESTARTS):
-            prices = prices + gmres(excess, left, accuracy / error) / weights
+            prices = prices + solver.solve(excess, left, accuracy / error) / weights
             flows = answer(costs + to_costs(prices)) + extra
             left = weights * (to_prices(flows) - prices)
             before, error = error, float(np.linalg.norm(left) / size)

@@ -37,11 +37,13 @@ def test_the_command_gives_what_solve_gives_and_goes_on_past_a_failure(tmp_path)
 
 def test_rules_and_seeds_give_what_run_gives():
     options = {"max_trials": 3, "method": "newton"}
-    sweep = pigou.sweep("town", {"noise": [0.01, 0.05]}, rules="msa,half", seeds=6, **options)
+    # A generated set would grow under the tolls of every rule and seed in the run.
+    town = pigou.load_instance("town", {"routes.kind": "efficient"})
+    sweep = pigou.sweep(town, {"noise": [0.01, 0.05]}, rules="msa,half", seeds=6, **options)
     table = sweep.table().set_index(["noise", "rule", "seed"])
     assert len(table) == 24
     for seed in (3, 5):
-        direct = pigou.run("town", "half", noise=0.05, seeds=[seed], **options)
+        direct = pigou.run(town, "half", noise=0.05, seeds=[seed], **options)
         gaps = direct.trials()["toll_gap"].tolist()
         assert table.loc[0.05, "half", seed]["toll_gap"] == pytest.approx(gaps[-1], rel=1e-6)
         trials = sweep.trials().query(f"noise == 0.05 and rule == 'half' and seed == {seed}")

@@ -70,6 +70,8 @@ def with_today():
         ("social value of time", "marginal"),
         ("deterministic, one class", "marginal"),
         ("today", "marginal"),
+        ("the defaults", "marginal"),
+        ("the defaults", "given"),
     ],
 )
 def test_in_a_parameter(name, tolled):
