@@ -67,6 +67,7 @@ class Instance:
         transit: Today's trips by other modes, whose cost does not change. The classes that share
             ``trips`` share it too.
         shift: How readily travellers change their period, mode and destination.
+        allow_no_route: Whether to go on when over 1% of the trips have no route.
     """
 
     network: Network
@@ -83,6 +84,7 @@ class Instance:
     periods: Sequence[Period] = added(())
     transit: Trips | None = added(None)
     shift: Shifts | None = added(None)
+    allow_no_route: bool = added(False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "classes", tuple(self.classes))

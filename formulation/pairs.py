@@ -14,6 +14,9 @@ from pigou.formulation.routes.sets import RouteSet
 from pigou.formulation.travellers.demand import Trips
 from pigou.formulation.travellers.shifts import Tree
 
+MOST_WITHOUT_ROUTE = 0.01
+"""The share of the trips that may have no route."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pairs:
@@ -42,7 +45,7 @@ class Pairs:
                 f"{instance.name} has no trips for some class. Only a campaign can do without "
                 "them: set demand.trips."
             )
-        return cls.in_tables(instance, instance.tables).loaded()
+        return cls.in_tables(instance, instance.tables).loaded(instance)
 
     @classmethod
     def in_tables(cls, instance: Instance, tables: Sequence[Trips | None]) -> Self:
@@ -75,10 +78,17 @@ class Pairs:
         trips = np.array([np.bincount(which, row, len(keys)) for row in volumes], dtype=float)
         return cls(keys // len(nodes), keys % len(nodes), trips, within, lost, tuple(absent))
 
-    def loaded(self) -> Self:
-        """These pairs, or an error if no trip is left."""
+    def loaded(self, instance: Instance) -> Self:
+        """These pairs, or an error if no trip is left, or too many have no route."""
         if len(self.origin) == 0 or (self.without_route and not self.trips.any()):
             raise InputError(" ".join(["no trip can be loaded.", *self.remarks()]))
+        share = self.without_route / (self.without_route + self.trips.sum() or 1.0)
+        if share > MOST_WITHOUT_ROUTE and not instance.allow_no_route:
+            raise InputError(
+                f"{self.warnings()[0]} That is {share:.1%} of all, so a link or a zone may be "
+                'missing. To go on without them, set allow = "no-route", or in Python give the '
+                "instance allow_no_route=True."
+            )
         return self
 
     def remarks(self) -> list[str]:
@@ -102,7 +112,7 @@ class Pairs:
             trips=self.trips[:, keep],
             without_route=self.without_route + float(self.trips[:, ~keep].sum()),
             stranded=(*self.stranded, *(f"{start}→{end}" for start, end in ends)),
-        ).loaded()
+        ).loaded(instance)
 
     def open_to_classes(self, routes: RouteSet, instance: Instance) -> Self:
         """Without the trips of a class that may use none of its pair's routes, here or today."""
@@ -116,7 +126,9 @@ class Pairs:
                 own[cut] = 0.0
         lost = self.without_route + float((self.trips - trips).sum())
         stranded = [*dict.fromkeys(stranded)]
-        return replace(self, trips=trips, without_route=lost, stranded=tuple(stranded)).loaded()
+        return replace(self, trips=trips, without_route=lost, stranded=tuple(stranded)).loaded(
+            instance
+        )
 
 
 def _same(first: np.ndarray, second: np.ndarray) -> Mask:

@@ -58,7 +58,7 @@ def _banned(instance):
     network, free = instance.network, pigou.solve(instance, method="newton", tolls="none")
     for link in network.link_ids[np.argsort(-free.flows)].tolist():
         banned = _first_class(banned=[link])(instance)
-        if not pigou.prepare(banned).pairs.without_route:
+        if not pigou.prepare(replace(banned, allow_no_route=True)).pairs.without_route:
             return banned
     raise AssertionError("every link is needed")
 

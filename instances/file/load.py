@@ -72,6 +72,7 @@ def read_instance(
     trips, pivot = tables.get(settings.demand.trips or ""), settings.demand.pivot
     try:
         named: dict[str, Any] = {"name": settings.name, "currency": settings.currency}
+        named["allow_no_route"] = reading.allows("no-route")
         instance = Instance(network, classes, trips, **behaviour, **named, pivot=pivot, today=today)
     except InputError as error:
         raise InputError(f"{document.name}: {error}") from None

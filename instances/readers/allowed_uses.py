@@ -196,7 +196,7 @@ def _closed_by_flags(
         if use not in _KNOWN or any(readings(cell) for cell in set(cells) - FLAGS.keys()):
             continue
         says = form in ("only", "no", "ban", "closed")
-        marked = np.array([FLAGS.get(cell) is says for cell in cells])
+        marked = np.array([FLAGS.get(cell.replace("private", "no")) is says for cell in cells])
         if form == "only":
             for name, stated in vehicles.items():
                 if use not in _MOTOR and use not in _own(name, stated):

@@ -28,6 +28,7 @@ from pigou.instances.tables.units import amounts
 
 COUNTS = {"flow": ("count", "counts", "volume", "vehicles")}
 _OF_A_CLASS = re.compile(r"(?:flow|count|volume)(?:[_-]|\s++(?![(\[]))(.+)", re.I | re.S)
+_OTHER_MEASURE = re.compile(r"[(\[].*(?:day|daily|adt|min|pc[eu])", re.I)
 _NAMED = "named count"
 
 
@@ -127,6 +128,10 @@ def _counted(rows: Rows, column: int, network: Network, reading: Reading) -> Flo
     """A count for each link. Rows that the user chose together are added."""
     at, values = rows.once(network, may_add=True), amounts(rows.table, column, reading)
     rows.table.refuse(values < 0, f"{rows.table.header[column]} is negative")
+    if _OTHER_MEASURE.search(title := rows.table.header[column]):
+        reading.warn(
+            f"{rows.table.name}: {title!r} is read as vehicles in the period of the trip table."
+        )
     parts = np.bincount(at, minlength=network.size)
     if rows.table.chosen:
         lacking = parts[at] < parts.max()

@@ -26,7 +26,7 @@ from pigou.instances.readers.splits import (
 )
 from pigou.instances.tables.parse import read_table
 from pigou.instances.tables.reading import Reading, most_rows
-from pigou.instances.tables.spelling import key, loose, match
+from pigou.instances.tables.spelling import key, loose, match, unit_in
 from pigou.instances.tables.table import Names, Table
 from pigou.instances.tables.titles import LINK_KEYS, LINKS, has, with_ends
 
@@ -184,6 +184,8 @@ def _ways(table: Table, reading: Reading) -> tuple[Table, Floats, list[int]]:
             if not has(table, LINK_KEYS, "from_node", "to_node"):
                 cause = f"{table.header[column]} is not 1, -1 or both, as on other rows"
                 table.refuse(np.isnan(ways) & ~table.blank(column), cause)
+    elif any(way_of(unit_in(t)) == BOTH for t in table.header if _AMOUNT.match(key(t))):
+        ways[:] = BOTH  # As in count (two-way).
     return table, ways, []
 
 

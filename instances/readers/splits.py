@@ -13,7 +13,7 @@ from pigou.instances.tables.table import Table
 
 PERIOD_TITLE = re.compile(
     r"(?:time|demand)?(?:period|interval|slice|band)(?:id|name)?|tod|time(?:of)?day|hour|peak"
-    r"|daytype|scenario"
+    r"|(?:start|departure)(?:time|hour)|duration|daytype|scenario"
 )
 ALL_DAY = ("", "all")
 """What stands for every period in a column of periods."""
@@ -26,10 +26,9 @@ CLASS_TITLE = re.compile(
 def splitting(table: Table, *titles: re.Pattern[str]) -> int | None:
     """The first column with such a title and several values, unless the user chose among them."""
     for column, title in enumerate(table.header):
-        if column not in table.chosen and any(own.fullmatch(key(title)) for own in titles):
-            if len(set(map(loose, set(table.columns[column]))) - {""}) > 1:
-                return column
-            table.use(column)
+        is_open = column not in table.chosen and any(own.fullmatch(key(title)) for own in titles)
+        if is_open and len(set(map(loose, set(table.columns[column]))) - {""}) > 1:
+            return column
     return None
 
 

@@ -117,6 +117,9 @@ def _in_one_period(
     if column is None:
         others = rows.table.without(columns)
         column = (others.find if columns else others.need)("toll", TOLLS["toll"])
+    for n, name in columns.items():
+        if unit_in(rows.table.header[n]) == name:  # In toll (truck), the brackets hold no unit.
+            rows = rows._replace(table=rows.table.changed(n, f"toll_{name}"))
     payer = payer_column(rows.table, classes)
     tolls = _tolls(rows, column, columns, payer, network, classes, currency, reading)
     refuse_unclear_columns(table, classes)

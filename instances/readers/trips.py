@@ -23,6 +23,7 @@ from pigou.instances.tables.table import MAX_ID_LENGTH, Table
 from pigou.instances.tables.titles import TRIPS, trip_titles
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_OTHER_SPLITS = re.compile("year|matrix|dir|direction")
 _NAMED = "named trips"
 """The column that a path names, which comes before that of ``demand.columns``."""
 
@@ -100,14 +101,17 @@ def _long(table: Table, reading: Reading) -> Trips:
     else:
         column = table.need("trips", TRIPS["trips"])
     origin, destination = table.ids(start), table.ids(end)
-    volume = units.amounts(table, column, reading)
+    # As in trips_k or thousand trips. A bare number in a title is a year, an hour or a matrix's.
+    words = re.split(r"[\W_]+", table.header[column])
+    stated = " ".join(word for word in words if not word.isdecimal()) * (len(words) > 1)
+    volume = units.amounts(table, column, reading, stated * (units.multiple(stated) > 1))
     if len(rows := np.flatnonzero(np.isnan(volume))):
         reading.warn(table.fault(rows, f"{table.header[column]} has no value, and counts as 0."))
         volume[rows] = 0
     if len(rows := np.flatnonzero(volume < 0)):
         raise InputError(table.fault(rows, f"{volume[rows[0]]:g} is not a number of trips"))
     rest = table.without([start, end, column])
-    if (split := splitting(rest, PERIOD_TITLE, CLASS_TITLE)) is not None:
+    if (split := splitting(rest, PERIOD_TITLE, CLASS_TITLE, _OTHER_SPLITS)) is not None:
         reading.distrust("added-rows", f"{table.name}: {choice_of(table, split)}")
     elif again := repeated(rest, _codes(origin) * 2**31 + _codes(destination)):
         pair = f"{origin[again.rows[0]]}→{destination[again.rows[0]]}"

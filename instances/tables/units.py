@@ -14,9 +14,9 @@ from pigou.instances.tables.table import Table
 
 _TERM = re.compile(r"([\d.,]+)\s*([a-zA-Z/]+)\s*")
 _MULTIPLES = {
-    0.01: "cents?|ct|¢|pence|pennies|centimes?|[øö]re",
+    0.01: r"^[cp]$|/ ?100$|cents?|ct|¢|pence|pennies|centimes?|[øö]re",
     1e2: "hundreds?|00s",
-    1e3: "thousands?|tsd|k|(?:x? ?1[,.' ]?)?000'?s?",
+    1e3: r"thousands?|tsd|k|1e\+?0?3|(?:x? ?1[,.' ]?)?000'?s?",
     1e6: "millions?|mio",
 }
 

@@ -150,6 +150,12 @@ class Prediction:
         return [own.equilibrium.flows for own in self.responses]
 
     @cached_property
+    def seen(self) -> Floats:
+        """The same as the counters see them: with the opposite link's where they count both."""
+        pairs = zip(self.surveys, self.flows, strict=True)
+        return np.array([survey.seen(flows) for survey, flows in pairs])
+
+    @cached_property
     def route_gap(self) -> float:
         """The widest, in any survey or today, if the routes are generated to a gap. Else 0."""
         if wanted_gap(self.problem.instance) is None:
@@ -169,7 +175,7 @@ class Prediction:
     def errors(self) -> Floats:
         """The flows less the counts, in the same shape."""
         counts = np.array([own.vehicles for own in self.surveys])
-        return np.nan_to_num(self.tallies @ np.array(self.flows) - counts)
+        return np.nan_to_num(self.tallies @ self.seen - counts)
 
     @cached_property
     def relative_errors(self) -> Floats:
@@ -199,16 +205,19 @@ class Prediction:
 
     def gradient(self, weights: Floats | float = 1.0) -> Floats:
         """That of half the sum of the squared relative errors, with these weights."""
-        parts = zip(self.responses, weights * self.slopes * self.relative_errors, strict=True)
-        return np.sum([response.adjoint(self.tallies.T @ own) for response, own in parts], axis=0)
+        pulls = weights * self.slopes * self.relative_errors
+        parts = zip(self.responses, self.surveys, pulls, strict=True)
+        return np.sum([r.adjoint(self.tallies.T @ s.on_links(own)) for r, s, own in parts], axis=0)
 
     @cached_property
     def jacobian(self) -> "Jacobian":
         """Surveys under like tolls are pooled here, so many trials cost no more than a few."""
         pools: dict[int, list[int]] = {}
         tolls = [self.problem.instance.payments(own.tolls) for own in self.surveys]
+        together = [np.asarray(own.together) for own in self.surveys]
         for n in reversed(range(len(tolls))):
-            alike = (first for first in pools if relative_gap(tolls[n], tolls[first]) <= ALIKE)
+            same = (first for first in pools if np.array_equal(together[n], together[first]))
+            alike = (first for first in same if relative_gap(tolls[n], tolls[first]) <= ALIKE)
             pools.setdefault(next(alike, n), []).append(n)
         return Jacobian(self, [*pools.values()])
 
@@ -227,6 +236,7 @@ class Jacobian:
 
     def __init__(self, prediction: Prediction, pools: Sequence[Sequence[int]]) -> None:
         self._responses = [prediction.responses[pool[0]] for pool in pools]
+        self._surveys = [prediction.surveys[pool[0]] for pool in pools]
         self._pools, self._tallies, self._weights = pools, prediction.tallies, prediction.slopes**2
         self._scale = np.sqrt(self._pooled(self._weights))
         self._counted = self._scale > 0
@@ -274,14 +284,16 @@ class Jacobian:
 
     def forward(self, step: Floats, accuracy: float = ACCURACY) -> Floats:
         """J times a step in the unknowns."""
-        changes = [self._tallies @ response.forward(step, accuracy) for response in self._responses]
+        parts = zip(self._responses, self._surveys, strict=True)
+        changes = [self._tallies @ own.seen(r.forward(step, accuracy)) for r, own in parts]
         return (self._scale * changes)[self._counted]
 
     def adjoint(self, on_counts: Floats, accuracy: float = ACCURACY) -> Floats:
         """Jᵀ times a weight on each count."""
         weights, gradient = np.zeros_like(self._scale), np.zeros(self.shape[1])
         weights[self._counted] = on_counts
-        for response, own in zip(self._responses, weights * self._scale, strict=True):
+        parts = zip(self._responses, self._surveys, weights * self._scale, strict=True)
+        for response, survey, own in parts:
             if own.any():
-                gradient += response.adjoint(self._tallies.T @ own, accuracy)
+                gradient += response.adjoint(self._tallies.T @ survey.on_links(own), accuracy)
         return gradient

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats, Mask
+from pigou.formulation.arrays import Floats, Ints, Mask
 from pigou.formulation.errors import InputError
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.counts import Counts
@@ -23,10 +23,12 @@ class TrafficSurvey:
         tolls: In either form of ``Instance.payments``.
         vehicles: A row for each row of ``tallies``, and NaN where there is no count to fit. A link
             has its counts by class if it has them all, and else its total.
+        together: As in ``Counts``: where a count is of both directions, the opposite link.
     """
 
     tolls: Floats
     vehicles: Floats
+    together: Ints | None = None
 
     @classmethod
     def of(cls, instance: Instance, counts: Counts, tolls: Floats, by_class: bool = True) -> Self:
@@ -43,7 +45,21 @@ class TrafficSurvey:
                     raise InputError(f"counts by class need {len(instance.classes)} classes")
                 by_group[:] = groups @ counts.by_class
         split = ~np.isnan(by_group).all(axis=0)
-        return cls(tolls, np.vstack([np.where(split, np.nan, total), by_group]))
+        return cls(tolls, np.vstack([np.where(split, np.nan, total), by_group]), counts.together)
+
+    def seen(self, flows: Floats) -> Floats:
+        """What the counters would show of these flows, whose last axis is the links."""
+        if self.together is None:
+            return flows
+        return flows + (self.together >= 0) * flows[..., self.together]
+
+    def on_links(self, on_counts: Floats) -> Floats:
+        """The transpose of ``seen``."""
+        if self.together is None:
+            return on_counts
+        spread, both = on_counts.copy(), self.together >= 0
+        np.add.at(spread.T, self.together[both], on_counts.T[both])
+        return spread
 
     @cached_property
     def total(self) -> Floats:

@@ -110,7 +110,8 @@ def test_links_without_ids_are_matched_by_their_ends():
 def test_a_pair_that_has_no_route_today_is_reported():
     network = pigou.Network([1, 2], [2, 3], pigou.BPR([5, 5], 50))
     trips, today = pigou.Trips([1, 1], [2, 3], [30, 20]), pigou.Today(None, only(network, [1, 0]))
-    found = pigou.solve(pigou.Instance(network, [pigou.UserClass("all", 1)], trips, today=today))
+    classes = [pigou.UserClass("all", 1)]
+    found = pigou.solve(pigou.Instance(network, classes, trips, today=today, allow_no_route=True))
     assert "20 trips have no route and are not loaded: 1→3 for all today." in found.warnings
 
 

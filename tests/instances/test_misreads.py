@@ -1,6 +1,7 @@
 """Input that once gave a wrong number in silence, and others of the same kinds."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import PAPER
 from numpy import nan
@@ -68,6 +69,7 @@ def test_no_car_takes_a_busway(triangle):
         ("No trucks", "yes", "", [0, 1, 0]),
         ("hgv", "no", "designated", [0, 1, 0]),
         ("motor_vehicle", "no", "", [1, 1, 1]),
+        ("access", "private", "destination", [1, 1, 1]),
         ("HOV_ONLY", "1", "0", [1, 1, 0]),
         ("truck_only", "1", "0", [1, 0, 1]),
         ("is_closed", "1", "0", [1, 1, 1]),
@@ -193,7 +195,13 @@ def test_a_scheme_says_what_becomes_of_todays_tolls(triangle):
     [
         *(
             f"o,d,{title}\n1,3,2\n3,1,0.5\n"
-            for title in ("trips (thousands)", "Trips (000s)", "trips_thousands", "trips [x1000]")
+            for title in (
+                "trips (thousands)",
+                "Trips (000s)",
+                "trips_thousands",
+                "trips [x1000]",
+                "trips_k",
+            )
         ),
         "o,d,trips,unit\n1,3,2,thousand vehicles\n3,1,500,vehicles\n",
         "trips ('000),1,3\n1,0,2\n3,0.5,0\n",
@@ -208,6 +216,13 @@ def test_trips_in_thousands(triangle, text):
 @pytest.mark.parametrize("unit", ["veh/h", "2000", "1000-1100", "percent"])
 def test_other_brackets_are_no_multiple(triangle, unit):
     triangle.is_clean({"trips.csv": f"o,d,trips ({unit})\n1,3,2000\n3,1,500\n"})
+
+
+def test_an_unknown_unit_of_time_is_refused_until_one_is_set(triangle):
+    files = {"links.csv": triangle.links("from,to,time (ticks),capacity")}
+    with pytest.raises(InputError, match=r"Set network.time_unit"):
+        triangle.load(files)
+    triangle.is_clean(files, overrides={"network.time_unit": "minute"})
 
 
 @pytest.fixture
@@ -225,7 +240,10 @@ def road(triangle):
 @pytest.mark.parametrize(
     "text",
     [
-        *(f"link,{title}\n1,150\n2,200" for title in ("toll (cents)", "Toll [¢]", "toll_in_pence")),
+        *(
+            f"link,{title}\n1,150\n2,200"
+            for title in ("toll (cents)", "Toll [¢]", "toll_in_pence", "toll (p)")
+        ),
         "link,toll,unit\n1,150,cents\n2,2,dollars",
     ],
 )
@@ -299,6 +317,7 @@ def test_a_two_way_road_with_no_direction_is_warned_of(road):
     [
         ("link,direction,count\n1,1,880\n3,-1,471", [880, nan, nan, 471], None),
         ("link,AB_count,BA_count\n1,880,\n3,1034,471", [880, nan, 1034, 471], None),
+        ("from,to,count (two-way)\n3,1,14", [nan, nan, nan, 14], [-1, -1, -1, 2]),
         ("link,dir,count\n3,AB,10\n3,BA,4\n3,both,14", [nan, nan, 10, 4], None),
         (
             "link,count,direction\n1,880,one-way\n3,1505,both",
@@ -311,6 +330,39 @@ def test_counts_by_direction(road, text, total, together):
     counts = road(pigou.read_counts, text)
     assert_array_equal(counts.total, total)
     assert_array_equal(counts.together, together)
+
+
+@pytest.mark.parametrize(
+    ("name", "counts", "links"),
+    [("counts", [880, 471], [[0], [3]]), ("counts-both", [880, 1505], [[0], [2, 3]])],
+)
+def test_counts_are_compared_with_the_directions_that_they_name(triangle, name, counts, links):
+    instance = triangle.load(base="two-way-direction")
+    found = pigou.calibrate(instance, triangle.folder / f"tables/{name}.csv", fit="none")
+    flows = pigou.solve(instance, tolls="none").flows
+    errors = np.array([flows[own].sum() for own in links]) - counts
+    assert found.rmse_after == pytest.approx(np.sqrt(np.mean(errors**2)) / np.mean(counts), 1e-3)
+    assert name != "counts" or found.rmse_after == pytest.approx(0.031, abs=5e-4)
+    assert found.tables()["links"]["flow"].to_numpy() == pytest.approx(flows, 1e-5)
+
+
+def test_a_fit_to_counts_of_both_directions_finds_the_true_trips():
+    truth = pigou.load_instance("town", PAPER | {"demand.scale": 1.2})
+    network, flows = truth.network, pigou.solve(truth, tolls="none").flows
+    ends = zip(network.from_node.tolist(), network.to_node.tolist(), strict=True)
+    flow = dict(zip(ends, flows, strict=True))
+    rows = [(a, b, "both", own + flow[b, a]) for (a, b), own in flow.items() if a < b]
+    counts = pd.DataFrame(rows[::2], columns=["from", "to", "direction", "count"])
+    prior = pigou.load_instance("town", PAPER)
+    found = pigou.calibrate(prior, counts, fit="trips", noise=0.01, hold_out=0)
+    assert found.rmse_after < 0.005 < 0.1 < found.rmse_before
+    assert found.instance.trips.total == pytest.approx(truth.trips.total, rel=0.02)
+
+
+def test_a_campaign_refuses_counts_of_both_directions(triangle, tmp_path):
+    campaign = pigou.Campaign.start(triangle.load(base="two-way-direction"), tmp_path / "campaign")
+    with pytest.raises(InputError, match="both directions together"):
+        campaign.observe(triangle.folder / "tables/counts-both.csv")
 
 
 def test_counts_with_a_row_for_each_class(road):
@@ -404,6 +456,22 @@ def test_kinds_of_dbase(triangle, name):
 def test_a_null_in_dbase_is_a_blank(triangle):
     with pytest.raises(InputError, match=r"dn.dbf, record 1: TIME has no value"):
         pigou.read_network(triangle.write(base="dbase-variants") / "dn.dbf")
+
+
+@pytest.mark.parametrize("keys", [{"allow": "no-route"}, {"version": 1}])
+@pytest.mark.parametrize("stranded", ["1,9", "1,4"])
+def test_over_a_hundredth_of_the_trips_without_a_route_are_refused(triangle, keys, stranded):
+    links = triangle.text("clean", "links.csv") + "4,1,5,900\n"
+
+    def solve(trips, keys=None):
+        text = triangle.text("clean", "trips.csv") + f"{stranded},{trips}\n"
+        return gain(triangle.load({"links.csv": links, "trips.csv": text}, overrides=keys))
+
+    with pytest.raises(InputError, match=r'26 trips have no route.*allow = "no-route"'):
+        solve(26)
+    for arguments in ((25,), (26, keys)):
+        with pytest.warns(PigouWarning, match="trips have no route"):
+            assert solve(*arguments) == pytest.approx(70.278, abs=1e-3)
 
 
 # Limits

@@ -188,7 +188,7 @@ def _standing_alone(found: Fit, prior: Instance) -> tuple[Instance, Fit]:
 
 
 def _totals(fit: Fit) -> Floats:
-    return np.sum(fit.prediction.flows, axis=1)
+    return fit.prediction.seen.sum(axis=1)
 
 
 def _held_out(surveys: Iterable[TrafficSurvey], share: float, seed: int) -> Mask:

@@ -30,6 +30,7 @@ class Calibration:
         instance: The fitted one. With nothing to fit it is the prior.
         names, surveys: Each set of counts.
         before, after: Vehicles by set of counts and link, in the prior and the fitted instance.
+            Where a link's count is of both directions together, so are these.
         held_out: The same in a fit that did not see the link, and NaN for the other links.
         outlying: The counts that no likely model comes near. The errors leave them out.
         figures: Each fitted figure, with its interval.
@@ -172,7 +173,8 @@ class Calibration:
 
         fitted = {"estimates": [*map(vars, self.figures)], "cells": self.cells}
         frames = {name: pd.DataFrame(own) for name, own in fitted.items() if own}
-        return {"links": self._rows(0).assign(flow=self.after[0]), "fit": self.counts()} | frames
+        flows = 2 * self.after[0] - self.surveys[0].seen(self.after[0])  # Each link's own.
+        return {"links": self._rows(0).assign(flow=flows), "fit": self.counts()} | frames
 
     def _rows(self, n: int) -> Any:
         import pandas as pd
@@ -180,6 +182,8 @@ class Calibration:
         counts, flows = self._counts[n], {"before": self.before[n], "after": self.after[n]}
         errors = {f"geh_{when}": geh(own, counts) for when, own in flows.items()}
         columns = {"count": counts, **flows, **errors, "held_out": self.held_out[n]}
+        if any(own.together is not None for own in self.surveys):
+            columns["both_directions"] = self.surveys[n].seen(np.ones(len(counts))) > 1
         return pd.DataFrame(link_columns(self.prior.network) | columns).assign(
             outlier=self.outlying[n]
         )

@@ -22,7 +22,7 @@ from pigou.instances.file.settings import named_files
 from pigou.instances.tables.reading import split_part
 
 _PARTS = ("network", "trips", "classes", "demand", "choice", "routes", "pivot", "today")
-_NO_INFLUENCE = {"source", "coordinates", "attributes", "currency"}
+_NO_INFLUENCE = {"source", "coordinates", "attributes", "currency", "allow_no_route"}
 _REMOVED = {"Efficient": {"rebuild": False}}
 """Fields that stored fingerprints still count."""
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "pyomo", "casadi", "cyipopt", "networkx")

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
 
 def with_bans(instance, *banned):
     classes = [replace(c, banned=own) for c, own in zip(instance.classes, banned, strict=True)]
-    return replace(instance, classes=classes)
+    return replace(instance, classes=classes, allow_no_route=True)
 
 
 def busiest_banned(seed, nodes=7, classes=2, **parts):
@@ -100,7 +100,8 @@ def test_trips_that_a_ban_leaves_without_a_route_are_reported(demand, routes, ch
     network = pigou.Network([1, 1, 2], [2, 2, 3], pigou.BPR([5, 6, 1], 50))
     classes = [pigou.UserClass("car", 0.2, 0.75), pigou.UserClass("truck", 0.5, 0.25, banned=[3])]
     trips = pigou.Trips([1, 1], [2, 3], [100, 40])
-    solution = pigou.solve(pigou.Instance(network, classes, trips, demand, choice, routes, True))
+    instance = pigou.Instance(network, classes, trips, demand, choice, routes, allow_no_route=True)
+    solution = pigou.solve(instance)
     assert "10 trips have no route and are not loaded: 1→3 for truck." in solution.warnings
     assert solution.untolled.trips == pytest.approx(130)
     assert solution.class_flows[1, 2] == 0

@@ -19,7 +19,7 @@ def awkward(seed):
     network = pigou.Network(tail, head, delay, centroids=[1, 2])
     origin, destination = np.indices((7, 7)).reshape(2, -1) + 1
     trips = pigou.Trips(origin, destination, np.ones(49))
-    return pigou.Instance(network, [pigou.UserClass("all", 1.0)], trips)
+    return pigou.Instance(network, [pigou.UserClass("all", 1.0)], trips, allow_no_route=True)
 
 
 def simple_paths(network, origin):
@@ -129,6 +129,7 @@ def test_trips_without_a_route_are_named():
     network = pigou.Network([1, 2], [2, 3], pigou.BPR(1, 10))
     trips = pigou.Trips([1, 3, 1], [3, 1, 99], [5, 7, 11])
     instance = pigou.Instance(network, [pigou.UserClass("all", 1)], trips, demand=pigou.Fixed())
+    instance = replace(instance, allow_no_route=True)
     with pytest.warns(pigou.PigouWarning, match="18 trips have no route.*zone 99, 3→1"):
         assert pigou.solve(instance).trips == 5
     with pytest.raises(pigou.InputError, match=r"no trip can be loaded.*3→1"):

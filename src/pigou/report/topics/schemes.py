@@ -46,7 +46,8 @@ def _charges_card(page: Page, charges: list[Mapping[str, Any]]) -> Card:
         price = f"{page.price(row['level'])} " * (len(charges) > 1)
         payers = "" if row["classes"] == "all" else f", from {row['classes']}"
         held = f", {row['state']}" if "bound" in row["state"] else ""
-        where = f"each {row['per'].replace('length', 'unit of length')} on {counted(row['links'], 'link')}"
+        unit = row["per"].replace("length", "unit of length")
+        where = f"each {unit} on {counted(row['links'], 'link')}"
         remarks.append(f"{row['charge']}: {price}for {where}{payers}{held}.")
     if page.summary.get("fixed_tolls"):
         remarks.append("The scheme's fixed tolls are charged too.")
