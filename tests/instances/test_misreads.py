@@ -362,7 +362,7 @@ def test_a_fit_to_counts_of_both_directions_finds_the_true_trips():
 def test_a_campaign_refuses_counts_of_both_directions(triangle, tmp_path):
     campaign = pigou.Campaign.start(triangle.load(base="two-way-direction"), tmp_path / "campaign")
     with pytest.raises(InputError, match="both directions together"):
-        campaign.observe(triangle.folder / "tables/counts-both.csv")
+        campaign.tell(triangle.folder / "tables/counts-both.csv")
 
 
 def test_counts_with_a_row_for_each_class(road):

@@ -191,7 +191,7 @@ def test_the_best_levels_follow(name, aim, floor, parameter):
     instance = with_today() if name == "today" else variant(name)
     a, b, c = busiest(instance, 3)
     charges = [Charge("a", links=[a]), Charge("b", links=[b]), Charge("c", links=[c], upper=0.001)]
-    best = solved(instance, scheme=Scheme(charges, aim))
+    best = solved(instance, scheme=Scheme(charges, aim, tolls="none"))
     if floor:
         best = solved(instance, scheme=Scheme(charges, aim, floor * best.revenue), start=best)
     # The step is long, since a search finds its levels only to about 1e-6.
