@@ -126,7 +126,7 @@ class Fit:
     def outlying(self) -> Mask:
         """The counts that the fit leaves out or hardly weighs, by survey and link."""
         far = np.abs(self.prediction.relative_errors) > outliers.OUTLYING * self.noise
-        return ((far | self.broken) & (self.prediction.scales > 0)).any(axis=1)
+        return np.asarray(((far | self.broken) & (self.prediction.scales > 0)).any(axis=1))
 
     @property
     def short_of_routes(self) -> bool:

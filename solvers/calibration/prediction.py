@@ -262,7 +262,9 @@ class Jacobian:
         counted = self._weights > 0
         times = counted.any(axis=1).sum(axis=0)
         links = np.nonzero(self._counted)[2]
-        shares = self._pooled(counted)[self._counted] / self._scale[self._counted] / times[links]
+        shares = (
+            self._pooled(1.0 * counted)[self._counted] / self._scale[self._counted] / times[links]
+        )
         at = np.cumsum(times > 0)[links] - 1, np.arange(len(links))
         return sparse.csr_array((shares, at))
 

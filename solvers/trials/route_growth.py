@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from pigou.formulation.arrays import relative_gap
+from pigou.formulation.arrays import Floats, relative_gap
 from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.equilibrium.generation import on_one_set
@@ -19,7 +19,8 @@ from pigou.solvers.solution.solution import Solution
 Trials = TypeVar("Trials")
 Witness = Callable[[Solution, int], bool]
 """Is shown the equilibrium of each trial with its number, and says whether to go on."""
-Optimum = Callable[[Problem], Solution]
+Optimum = Callable[[Problem, Floats | None], Solution]
+"""Solves a problem, from these class link flows if there are any."""
 
 MAX_RUNS = 10
 WIDEST = 12
@@ -62,7 +63,7 @@ def on_routes_for_every_trial(
     if wanted_gap(problem.instance) is None or quickly is optimum:
         return _served(problem, options, optimum, simulate)
     found, trials, doubts = _served(problem, options, quickly, simulate)
-    reference = optimum(found.problem)
+    reference = optimum(found.problem, found.class_flows)
     is_same = relative_gap(reference.payments, found.payments) <= 100 * options.tolerance
     if is_same and not has_grown(found.problem, reference.problem):
         return reference, trials, doubts
@@ -78,7 +79,7 @@ def _served(
     runs_left = iter(reversed(range(MAX_RUNS)))
 
     def run(problem: Problem) -> tuple[tuple[Solution, Trials, _Widest], Problem]:
-        reference, widest = optimum(problem), _Widest(is_final=not next(runs_left))
+        reference, widest = optimum(problem, None), _Widest(is_final=not next(runs_left))
         found = reference, simulate(reference, widest), widest
         if widest.is_final or not widest.trials:
             return found, problem

@@ -10,7 +10,7 @@ from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
-from pigou.solvers.optimum.methods import AUTO
+from pigou.solvers.optimum.methods import AUTO, native
 from pigou.solvers.optimum.prepare import prepare
 from pigou.solvers.optimum.solve import by_equation_15, solve
 from pigou.solvers.optimum.tolled import TolledEquilibrium
@@ -110,11 +110,11 @@ def run(
         wrong = mistaken(believed, seed, values=rule.calibrates and not value_error)
         return prepare(rule.as_prior(wrong, truth), settings)
 
-    def optimum(problem: Problem) -> Solution:
-        return by_equation_15(replace(task, problem=problem), method, settings)
+    def optimum(problem: Problem, near: Floats | None) -> Solution:
+        return by_equation_15(replace(task, problem=problem, start=near), method, settings)
 
-    def natively(problem: Problem) -> Solution:
-        return solve(replace(task, problem=problem), AUTO, settings)
+    def natively(problem: Problem, near: Floats | None) -> Solution:
+        return solve(replace(task, problem=problem, start=near), AUTO, settings)
 
     def simulate(reference: Solution, witness: Witness) -> tuple[Path, ...]:
         first = None if start is None else fixed_demand_flows(reference.problem, start, settings)
@@ -124,7 +124,8 @@ def run(
             for seed in numbers
         )
 
-    ways = optimum, optimum if task.charges else natively
+    is_native = task.charges or method == native(truth).name
+    ways = optimum, optimum if is_native else natively
     reference, paths, found = on_routes_for_every_trial(task.problem, settings, *ways, simulate)
     found += run_warnings(reference, experiment, paths)
     drawn = not models and any(rule.needs_prior for rule in chosen)

@@ -45,7 +45,7 @@ def add(page: Page) -> None:
     else:
         page.answers = cards("held_out_", ", held out") if summary["held_out_counts"] else {}
         page.cards = cards("", ", fitted")
-        page.caption = "A trip table can bend to almost any counts that it is fitted to."
+        page.caption = "These figures are of the final fit, which saw every count."
     if len(wrong := fit[fit["outlier"]].sort_values("geh_after", ascending=False)):
         at = {link: n for n, link in enumerate(links["link"])}
         named = {
