@@ -18,7 +18,7 @@ class SolverOptions:
         tolerance: The residual that an answer must reach.
         ipopt: The backend: ``casadi``, ``executable`` or ``cyipopt``.
         ipopt_options: Options that replace ours.
-        strict: Whether the method must do without help from any other.
+        strict: Whether the method must do without a warm start, restarts and a scan.
     """
 
     tolerance: float = TOLERANCE

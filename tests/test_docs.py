@@ -14,6 +14,7 @@ import pigou
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ABOUT_ROUTES_OR_DEMAND = r"Warning.*(route gap|routes\.gap|cheaper route|S < 0)"
 
 
 def text(page):
@@ -53,6 +54,7 @@ def test_the_cordon_study_prints_what_it_shows(shared, tmp_path):
     for line in lines:
         done = pigou_command(*shlex.split(line)[1:], cwd=tmp_path)
         assert done.returncode == 0, f"{line}\n{done.stderr}"
+        assert not re.search(ABOUT_ROUTES_OR_DEMAND, done.stderr), line
         printed += map(str.split, done.stdout.splitlines())
     shown = [row.split() for row in "".join(blocks(page, "text")).splitlines() if row]
     assert len(shown) > 15
@@ -65,6 +67,7 @@ def test_the_python_of_a_page_runs(page, tmp_path):
     command = [sys.executable, "-X", "utf8", "page.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
+    assert not re.search(ABOUT_ROUTES_OR_DEMAND, done.stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

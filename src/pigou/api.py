@@ -70,7 +70,7 @@ def solve(
         residual: What the answer's residual must reach.
         ipopt: The backend: ``"casadi"``, ``"executable"`` or ``"cyipopt"``.
         ipopt_options: IPOPT options that replace ours.
-        strict: Give the method no help from another, not even a start. ``steps`` shows what ran.
+        strict: Give the method no warm start, restart or scan. ``steps`` shows what ran.
         scheme: What may be charged: a ``Scheme``, its charges, or a scheme file.
 
     Raises:

@@ -53,7 +53,7 @@ MethodOption = Annotated[
     ),
 ]
 StrictOption = Annotated[
-    bool, typer.Option("--strict", help="Give the method no help from another, not even a start.")
+    bool, typer.Option("--strict", help="Give the method no warm start, restart or scan.")
 ]
 TollsOption = Annotated[
     str,
