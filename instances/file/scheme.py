@@ -76,6 +76,7 @@ def read_scheme(source: str | PathLike[str] | Mapping[str, Any], instance: Insta
     with reading.whole():
         document = _document(source, reading)
         settings = document.checked(SchemeSettings, reading)
+        reading.allowed = ["version-1"] if settings and settings.version == 1 else ()
         charges: dict[str, Charge] = {}
         for n, values in enumerate(settings.charges if settings else ()):
             places = {k[2:]: at for k, at in document.places.items() if k[:2] == ("charges", n)}

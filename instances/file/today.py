@@ -88,7 +88,8 @@ def _bans(old: Links, at: Ints, network: Network, settings: Settings) -> dict[st
     for own in settings.classes:
         closed = old.network.mask(old.closed.get(own.name, ()))
         with suppress(InputError):  # The class has recorded that problem.
-            always = banned_links(own.banned or [], own.name, names, network, Reading())
+            again = Reading(allowed=settings.allow or ())
+            always = banned_links(own.banned or [], own.name, names, network, again)
             closed = closed | (network.mask(always)[at] & (at >= 0))
         bans[own.name] = old.network.link_ids[closed].tolist()
     return bans

@@ -427,6 +427,26 @@ def test_split_trips(triangle, title, cells):
         assert triangle.load(files, overrides={"version": 1}).trips.total == 2570
 
 
+@pytest.mark.parametrize("keys", [{"demand.trips": "trips.csv#hour=7,8"}, {"allow": "added-rows"}])
+@pytest.mark.filterwarnings("ignore:.*splits the rows")
+def test_added_rows_are_saved_as_one_after_a_fit(triangle, tmp_path, keys):
+    trips = "o,d,hour,trips\n1,3,7,1500\n1,3,8,500\n3,1,7,500\n"
+    prior = triangle.load({"trips.csv": trips}, overrides=keys)
+    found = pigou.calibrate(prior, [880, nan, 1100, 480], fit="trips", hold_out=0)
+    pigou.save(found, tmp_path / "fit")
+    again = pigou.load_instance(tmp_path / "fit/instance.toml")
+    assert (len(again.trips.volume), again.source.warnings) == (2, ())
+    assert again.trips.total == pytest.approx(found.instance.trips.total)
+
+
+def test_a_scheme_of_version_1_takes_its_tolls_as_they_stand(triangle):
+    instance = triangle.load({"fixed.tab": "link,toll (cents)\n1,150\n"})
+    keys = {"tolls": str(triangle.folder / "fixed.tab")}
+    assert pigou.read_scheme(keys, instance).tolls[0] == 1.5
+    with pytest.warns(PigouWarning, match="as they stand"):
+        assert pigou.read_scheme(keys | {"version": 1}, instance).tolls[0] == 150
+
+
 # What is only named, and other formats
 
 

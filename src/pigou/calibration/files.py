@@ -65,6 +65,8 @@ def _fitted_trips(
     settings: dict[str, Any], prior: Instance, fitted: Instance, taken: set[str]
 ) -> Iterator[tuple[str, Any]]:
     """Each trip table as a plain list, to which the settings then point."""
+    import pandas as pd
+
     if prior.tables == fitted.tables:
         return
     demand = DemandSettings.model_validate(settings["demand"])
@@ -74,11 +76,15 @@ def _fitted_trips(
     for section, table, name in holders:
         if table is not None:
             # An instance keeps the rows that have trips, in order, but under the names of nodes.
-            listed = trips_in_file(section["trips"], demand, Reading())
+            listed = trips_in_file(
+                section["trips"], demand, Reading(allowed=settings.get("allow", ()))
+            )
             kept = listed.volume > 0
             section["trips"] = name if name in RESULTS else _unused(name, taken)
             ends = {"origin": listed.origin[kept], "destination": listed.destination[kept]}
-            yield section["trips"], ends | {"trips": table.volume}
+            # Several rows of the prior, as for two hours, may be for one pair.
+            rows = pd.DataFrame(ends | {"trips": table.volume})
+            yield section["trips"], rows.groupby([*ends], as_index=False, sort=False).sum()
     for key in _TABLE_KEYS:
         settings["demand"].pop(key, None)
 
