@@ -131,7 +131,8 @@ def grids(cases, seeds):
     """The processor time on two grid cities, one with ten times the links, and all counted."""
     sizes, seconds = [], []
     for side in (21, 66):
-        city = pigou.city(side, zones=49)
+        # On one route set, so that the prior can be fitted to the truth.
+        city = replace(pigou.city(side, zones=49), routes=pigou.Efficient())
         counts = pigou.solve(city, tolls="none").flows
         counts = counts * np.random.default_rng(0).lognormal(0, 0.03, len(counts))
         began = time.process_time()

@@ -5,6 +5,8 @@ bend to a wrong count, and then the fit does not miss it. So each counter is als
 what the prior and all the other counters predict for it, by the linear theory of the fit.
 """
 
+from operator import itemgetter
+
 import numpy as np
 
 from pigou.formulation.arrays import Floats, Mask
@@ -20,6 +22,8 @@ The second is for the quick test, which does not see how congestion passes error
 BROKEN, DEAD = 0.02, 0.3
 """The chance that a counter is broken, times the density of the logarithm of its count if it is.
 A count of 0 is by far the likeliest."""
+CHAIN = 16
+"""The most doubled counters that are sought at once, and the starts of that search."""
 CELL_SHARES = 4.0 ** np.arange(1, -4, -1)
 """What the variance of the prior's cells may be, as a multiple of the stated one. The likeliest is
 taken, since a wrong count shows more clearly against a good trip table."""
@@ -76,10 +80,17 @@ def broken_counters(now: Prediction, jacobian: Jacobian, noise: float, *, whole:
         )
     error = max(noise, LEAST_ERROR if whole else ROUGH_ERROR) ** 2
     price = -2 * np.log(np.where(counts, BROKEN, DEAD))
-    tries = (
-        _likeliest(misses, np.hstack([leading, share**0.5 * shared]), error + share * own, price)
-        for share in CELL_SHARES
-    )
+    twice, tries = np.log((counts + floor) / (counts / 2 + floor)), []
+    for share in CELL_SHARES:
+        rows, variances = np.hstack([leading, share**0.5 * shared]), error + share * own
+        tries.append(_likeliest(misses, rows, variances, price))
+        if whole and (seen := counts > 0).any():
+            doubled = np.zeros_like(seen)
+            covariance = rows[seen] @ rows[seen].T + np.diag(variances[seen])
+            paid, doubled[seen] = _doubled(misses[seen], twice[seen], covariance)
+            if doubled.any():
+                cost, out = _likeliest(misses - twice * doubled, rows, variances, price)
+                tries.append((cost + paid, out | doubled))
     broken = np.zeros(len(counted), bool)
     broken[counted] = min(tries, key=lambda tried: tried[0])[1]
     return broken
@@ -114,3 +125,43 @@ def _likeliest(
         spreads -= moved**2 / size
         covariance -= np.outer(along, along / size)
         cost, out[n] = cost - gains[n], not out[n]
+
+
+def _doubled(values: Floats, shifts: Floats, covariance: Floats) -> tuple[float, Mask]:
+    """Which of these normal values are likeliest to be too high by their shifts, and −2 ln of the
+    chance of so many.
+
+    Counters along one road bear each other out, so none may look wrong alone. The search therefore
+    goes on for some steps past a loss, from each of the likeliest counters (Kernighan and Lin).
+    """
+    precision, size = np.linalg.inv(covariance), len(values)
+    numbers = np.arange(1, size // 3 + 1)
+    # Each is likelier once others are found. There can be no more than a third.
+    prices = np.cumsum(np.r_[0, 2 * np.log((size + 10) / numbers) + 1, np.full(size + 1, 1e9)])
+
+    def gains(pull: Floats, doubled: Mask) -> Floats:
+        """The fall in cost if each value alone changes sides."""
+        sign, count = np.where(doubled, -1, 1), doubled.sum()
+        fall = 2 * sign * shifts * pull - shifts**2 * precision.diagonal()
+        return fall + prices[count] - prices[count + sign]
+
+    def chain(n: int, doubled: Mask) -> tuple[float, Mask]:
+        pull, start = precision @ (values - shifts * doubled), doubled
+        total, best = 0.0, (0.0, doubled)
+        for _ in range(min(CHAIN, size)):
+            total += gains(pull, doubled)[n]
+            pull = pull - precision[n] * shifts[n] * (-1 if doubled[n] else 1)
+            doubled = doubled ^ (np.arange(size) == n)
+            best = max(best, (total, doubled), key=itemgetter(0))
+            n = int(np.argmax(np.where(doubled == start, gains(pull, doubled), -np.inf)))
+        return best
+
+    doubled = np.zeros(size, bool)
+    while True:
+        pull = precision @ (values - shifts * doubled)
+        hopes = np.where(doubled, -pull, pull) / np.sqrt(precision.diagonal())
+        chains = (chain(int(n), doubled) for n in np.argsort(-hopes)[:CHAIN])
+        gain, better = max(chains, key=itemgetter(0))
+        if not gain > 1e-6:
+            return float(prices[doubled.sum()]), doubled
+        doubled = better

@@ -192,7 +192,7 @@ def test_the_fitted_file_keeps_the_form_of_theta(true, tmp_path):
 
 
 def test_it_says_when_it_stops_growing_routes_short_of_the_gap(monkeypatch):
-    counts = 2 * pigou.solve("town", tolls="none").flows
+    counts = pigou.solve(pigou.load_instance("town", {"demand.scale": 2.5}), tolls="none").flows
     counts[np.argsort(counts)[:-3]] = np.nan
     options = {"fit": "trips", "hold_out": 0}
     assert not any("route" in text for text in pigou.calibrate("town", counts, **options).warnings)

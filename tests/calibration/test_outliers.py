@@ -75,6 +75,13 @@ def test_the_search_for_broken_counters_keeps_the_likelihood(seed):
     assert cost == pytest.approx(24 - 2 * rest.logpdf(values[~out]))
 
 
+def test_doubled_counters_along_one_road_do_not_hide_each_other():
+    road = np.arange(20) < 3
+    covariance = 0.05**2 * np.eye(20) + 0.12**2 * np.outer(road, road)
+    twice = np.full(20, np.log(2))
+    np.testing.assert_array_equal(outliers._doubled(twice * road, twice, covariance)[1], road)
+
+
 @pytest.mark.parametrize(
     ("counts", "missed", "size", "fits", "words"),
     [
