@@ -83,26 +83,30 @@ def shift(
     """
     marked_for = np.full(len(cost), -1)
     for w in range(len(first) - 1):
-        best, least = first[w], np.inf
+        best, least, all_costs, all_slopes = first[w], np.inf, 0.0, 0.0
         for k in range(first[w], first[w + 1]):
             total = 0.0
             for i in range(start[k], start[k + 1]):
                 total += cost[links[i]]
+                all_slopes += slope[links[i]]
+            all_costs += total
             if total + TIED * abs(total) < least:
                 best, least = k, total
         for k in range(first[w], first[w + 1]):
             if k == best or flow[k] == 0:
                 continue
-            excess = stiffness = 0.0
-            for i in range(start[best], start[best + 1]):
-                a = links[i]
-                marked_for[a] = k
-                excess -= cost[a]
-                stiffness += slope[a]
-            for i in range(start[k], start[k + 1]):
-                a = links[i]
-                excess += cost[a]
-                stiffness += -slope[a] if marked_for[a] == k else slope[a]
+            excess, stiffness = all_costs - 2 * least, all_slopes
+            if first[w + 1] - first[w] > 2:  # Only then may two routes share a link.
+                excess = stiffness = 0.0
+                for i in range(start[best], start[best + 1]):
+                    a = links[i]
+                    marked_for[a] = k
+                    excess -= cost[a]
+                    stiffness += slope[a]
+                for i in range(start[k], start[k + 1]):
+                    a = links[i]
+                    excess += cost[a]
+                    stiffness += -slope[a] if marked_for[a] == k else slope[a]
             if excess <= 0:
                 continue
             step = flow[k] if excess >= flow[k] * stiffness else min(excess / stiffness, flow[k])
@@ -140,6 +144,24 @@ def coast(
 
 
 @LateKernel
+def total_by_pair(first: Ints, values: Floats, totals: Floats) -> None:
+    """Add a value a route to each pair's total, row by row."""
+    for m in range(len(values)):
+        for w in range(len(first) - 1):
+            for k in range(first[w], first[w + 1]):
+                totals[m, w] += values[m, k]
+
+
+@LateKernel
+def least_by_pair(first: Ints, values: Floats, least: Floats) -> None:
+    """Lower each pair's least to that of its routes' values, row by row."""
+    for m in range(len(values)):
+        for w in range(len(first) - 1):
+            for k in range(first[w], first[w + 1]):
+                least[m, w] = min(least[m, w], values[m, k])
+
+
+@LateKernel
 def adjust_trips(
     first: Ints,
     start: Ints,
@@ -148,22 +170,26 @@ def adjust_trips(
     trips: Floats,
     wanted: Floats,
     response: Floats,
+    risen: Floats,
     slope: Floats,
     moved: Floats,
 ) -> None:
     """Pair by pair, move ``trips`` to where demand meets cost, with the routes in fixed shares.
 
     A pair's demand is a straight line too: ``wanted`` at today's cost, and less by ``response``
-    for each unit that the cost rises.
+    for each unit that the cost rises. ``risen`` is what each link's cost has risen by so far.
     """
     for w in range(len(first) - 1):
         rise = stiffness = 0.0
         for k in range(first[w], first[w + 1]):
             if share[k] > 0:
+                own_rise = own_stiffness = 0.0
                 for i in range(start[k], start[k + 1]):
                     a = links[i]
-                    rise += share[k] * slope[a] * moved[a]
-                    stiffness += share[k] * slope[a]
+                    own_rise += risen[a] + slope[a] * moved[a]
+                    own_stiffness += slope[a]
+                rise += share[k] * own_rise
+                stiffness += share[k] * own_stiffness
         step = (wanted[w] - trips[w] - response[w] * rise) / (1 + response[w] * stiffness)
         step = max(trips[w] + step, 0.0) - trips[w]  # As rounded, or ``moved`` would not match.
         trips[w] += step

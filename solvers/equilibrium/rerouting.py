@@ -52,19 +52,15 @@ class Rerouting:
         assert isinstance(problem.routes, LoadedRoutes)
         self._routes = routes = problem.routes
         self._pce, self._value = problem.instance.pce, problem.instance.value_of_time
-        costs = np.array([routes.costs(own) for own in link_costs])
-        self._shares = np.array(list(map(routes.shares, routes.flows, costs)))
-        self._least = np.array(list(map(routes.least, costs)))
+        costs = routes.class_costs(link_costs)
+        self._shares, self._least = routes.shares(routes.flows, costs), routes.least(costs)
         self._trip_slope = problem.demand.respond(self._least)
         self._instance, self._link_costs = problem.instance, link_costs
         self._slopes = sparse.csr_array(slopes)
 
     def skims(self, values: Floats) -> Floats:
         """Class link values added up along each pair's routes, and averaged over its trips."""
-        routes = self._routes
-        return np.array(
-            [routes.total(s * routes.costs(v)) for s, v in zip(self._shares, values, strict=True)]
-        )
+        return self._routes.total(self._shares * self._routes.class_costs(values))
 
     def spread(self, trips: Floats) -> Floats:
         """The class link flows of these trips, in the routes' shares: the transpose of skims."""
@@ -97,8 +93,8 @@ class Rerouting:
     def _respond(self, costs: Floats, trips: Floats, *, transposed: bool) -> tuple[Floats, Floats]:
         slopes = self._slopes.T if transposed else self._slopes
         links, basis, pivots, triangle = self._basis
-        classes = zip(self._differences, costs, self._value, strict=True)
-        minutes = np.sum([z @ (z.T @ own) / v for z, own, v in classes], axis=0)
+        z = self._differences
+        minutes = (z @ (z.T @ (costs / self._value[:, None]).ravel())).reshape(costs.shape).sum(0)
         imbalance = linalg.solve_triangular(triangle, minutes[pivots], lower=True)
 
         def settle(cars: Floats, imbalance: Floats) -> tuple[Floats, Floats]:
@@ -124,8 +120,7 @@ class Rerouting:
         flows, potential = by_demand(costs, trips), np.zeros(len(times))
         moves = settle(self._pce @ flows, imbalance)[0]
         potential[pivots] = linalg.solve_triangular(triangle, moves, "T", lower=True)
-        for own, z, pce in zip(flows, self._differences, self._pce, strict=True):
-            own += z @ (z.T @ potential) / pce
+        flows += (z @ (z.T @ np.outer(1 / self._pce, potential).ravel())).reshape(flows.shape)
         return flows, self.skims(costs)
 
     @cached_property
@@ -139,26 +134,27 @@ class Rerouting:
         return Boundaries(self._instance, self._routes, self._shares, self._money, least)
 
     @cached_property
-    def _differences(self) -> list[sparse.csr_array]:
-        """Z_m: a column for each used route that is tied with the one before it, less that one."""
-        differences = []
-        for m, shares in enumerate(self._shares):
-            at, used = self._routes.alternatives(shares > IN_USE)
-            money = used.costs(self._money[m]) * bool(self._instance.classes[m].band)
-            order = np.lexsort((money, used.pair))
-            alike = np.diff(money[order]) <= DISTINCT * abs(
-                self._least[m, self._routes.pair[at[1:]]]
-            )
-            earlier = np.flatnonzero((np.diff(used.pair) == 0) & alike)
-            z = used.incidence[order[earlier + 1]] - used.incidence[order[earlier]]
-            differences.append(z.T.tocsr())
-        return differences
+    def _differences(self) -> sparse.csr_array:
+        """The Z_m down the diagonal of one matrix. Each has a column for each used route that is
+        tied with the one before it, less that one."""
+        routes, spread = self._routes, [bool(c.band) for c in self._instance.classes]
+        at, used = routes.alternatives(self._shares > IN_USE)
+        owner, route = np.divmod(at, routes.size)
+        place = used.links + (owner * routes.link_count).repeat(np.diff(used.start))
+        shape = used.size, self._link_costs.size
+        on_links = sparse.csr_array((np.ones(len(place)), place, used.start), shape=shape)
+        money = on_links @ self._money.ravel() * np.take(spread, owner)
+        order = np.lexsort((money, used.pair))
+        alike = np.diff(money[order]) <= DISTINCT * abs(self._least[owner, routes.pair[route]][1:])
+        earlier = np.flatnonzero((np.diff(used.pair) == 0) & alike)
+        return (on_links[order[earlier + 1]] - on_links[order[earlier]]).T.tocsr()
 
     @cached_property
     def _basis(self) -> tuple[Ints, Floats, Ints, Floats]:
         """F with F Fᵀ = Σ K_m, whose columns are the independent ways to reroute. It is given as
         the links where it is not 0, its rows there, and the links and rows that form a triangle."""
-        z = sparse.hstack(self._differences, format="csr")
+        classes, size = self._link_costs.shape
+        z = sparse.kron(np.ones((1, classes)), sparse.eye_array(size), "csr") @ self._differences
         links = np.flatnonzero(np.diff(z.indptr))
         # Links in series have the same row, which a random projection tells.
         key = z[links] @ np.random.default_rng(0).standard_normal(z.shape[1])

@@ -1,6 +1,6 @@
 """Listed routes together with the flow on each: the state of a deterministic equilibrium."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from pigou.formulation.arrays import Floats, Ints, Mask, offsets
+from pigou.formulation.compiled import in_threads
 from pigou.formulation.routes.sets import ListedRoutes
 from pigou.solvers.equilibrium import projection_kernel as kernel
 
@@ -57,11 +58,15 @@ class LoadedRoutes(ListedRoutes):
         kernel.add_along(*self.arrays[1:], np.array(link_costs), sums)
         return sums
 
+    def _by_pair(self, combine: Callable[..., None], values: Floats | Mask, none: float) -> Floats:
+        rows = np.require(np.atleast_2d(values), float, ["C", "W"])
+        combine(self.arrays[0], rows, found := np.full((len(rows), self.pair_count), none))
+        return found if np.ndim(values) == 2 else found[0]
+
     def least(self, values: Floats) -> Floats:
-        """The least of a value a route, for each pair. It is infinite for a pair with no route."""
-        least = np.full(self.pair_count, np.inf)
-        np.minimum.at(least, self.pair, values)
-        return least
+        """The least of a value a route, or of each row of them, for each pair. It is infinite for
+        a pair with no route."""
+        return self._by_pair(kernel.least_by_pair, values, np.inf)
 
     @property
     def used(self) -> Mask:
@@ -69,42 +74,54 @@ class LoadedRoutes(ListedRoutes):
         return np.asarray(self.flows.any(axis=0))
 
     def total(self, values: Floats | Mask) -> Floats:
-        """The sum of a value a route, for each pair."""
-        return np.asarray(np.bincount(self.pair, values, self.pair_count), float)
-
-    def cheapest(self, costs: Floats) -> Ints:
-        """The first of each pair's cheapest routes, given the cost of each."""
-        tied = np.flatnonzero(costs == self.least(costs)[self.pair])
-        return tied[np.diff(self.pair[tied], prepend=-1) > 0]
+        """The sum of a value a route, or of each row of them, for each pair."""
+        return self._by_pair(kernel.total_by_pair, values, 0.0)
 
     def shares(self, flows: Floats, costs: Floats) -> Floats:
-        """Each route's part of its pair's flow. Where there is none, the cheapest has it all."""
-        total = self.total(flows)[self.pair]
-        shares = np.zeros(self.size)
+        """Each route's part of its pair's flow. Without any, the first cheapest has it all."""
+        total, shares = self.total(flows).take(self.pair, -1), np.zeros_like(costs)
         if not total.all():
-            shares[self.cheapest(costs)] = 1.0
+            place = np.arange(self.size)
+            tied = np.where(costs == self.least(costs).take(self.pair, -1), place, np.inf)
+            shares[place == self.least(tied).take(self.pair, -1)] = 1.0
         return np.divide(flows, total, out=shares, where=total > 0)
 
     def trips(self) -> Floats:
         """The trips that the route flows add up to, by class and pair."""
-        return np.array([self.total(own) for own in self.flows])
+        return self.total(self.flows)
+
+    def _by_class(self, work: Callable[[int], object]) -> None:
+        """Classes are the tasks, so the number of threads changes no sum."""
+        in_threads(work, range(len(self.flows)), len(self.links) / 5)
+
+    def class_costs(self, link_costs: Floats) -> Floats:
+        """The cost of each route, by class."""
+        sums, rows = np.empty_like(self.flows), np.array(link_costs, order="C")
+        self._by_class(lambda m: kernel.add_along(*self.arrays[1:], rows[m], sums[m]))
+        return sums
 
     def link_flows(self) -> Floats:
         """The class link flows that the route flows add up to."""
-        link_flows = np.zeros((len(self.flows), self.link_count))
-        for own, on_links in zip(self.flows, link_flows, strict=True):
-            kernel.spread(*self.arrays[1:], np.require(own, float, ["C", "W"]), on_links)
-        return link_flows
+        flows = np.require(self.flows, float, ["C", "W"])
+        on_links = np.zeros((len(flows), self.link_count))
+        self._by_class(lambda m: kernel.spread(*self.arrays[1:], flows[m], on_links[m]))
+        return on_links
 
     def alternatives(self, among: Mask) -> tuple[Ints, "LoadedRoutes"]:
-        """Those of some routes whose pair has several, without the links that a pair's routes all
-        share: their positions here, and a set of them. Only these decide a choice of route."""
+        """Of some routes for each class, those where its pair has several, without the links that
+        they all share. Only these decide a choice of route. It returns their positions in
+        ``flows.flat``, and a set of them that has a pair for each class and pair."""
         several = self.total(among) > 1
-        at = np.flatnonzero(among & several[self.pair])
-        whole = self.joined([(self, at)], np.cumsum(several) - 1)
-        first, start, links = whole.arrays
+        at = np.flatnonzero(among & several.take(self.pair, 1))
+        owner, route = np.divmod(at, self.size)
+        pair = (np.cumsum(several) - 1)[owner * self.pair_count + self.pair[route]]
+        first, start = offsets(np.bincount(pair)), offsets(np.diff(self.start)[route])
+        first, start, route = (own.astype(np.uint32) for own in (first, start, route))
+        links = np.empty(start[-1], np.uint32)
+        kernel.copy(*self.arrays[1:], route, start[:-1], links)
         kernel.drop_shared(first, start, links, np.zeros(self.link_count, np.uint32))
-        return at, replace(whole, start=start.astype(int), links=whole.links[: start[-1]])
+        kept, shape = links[: start[-1]].view(np.int32), (len(first) - 1, self.link_count)
+        return at, LoadedRoutes(pair, start.astype(int), kept, *shape, self.flows.flat[at][None])
 
     def least_costs(self, link_costs: Floats) -> Floats:
         return self.least(self.costs(link_costs))

@@ -24,20 +24,20 @@ def swapped(routes: LoadedRoutes, excess: Floats, pce: Floats) -> Floats | None:
     same cars by link. None if that gains too little, or takes too long to find.
 
     Args:
-        excess: By class and route, what a vehicle pays above its pair's cheapest route.
+        routes: A pair for each choice of a class, with one row of flows.
+        excess, pce: By route, what a vehicle pays above the cheapest, and the cars it counts as.
     """
-    total = float((excess * routes.flows).sum())
-    if len(pce) == 1 or total <= 0 or routes.flows.size > MOST_UNKNOWNS:
+    flows = routes.flows[0]
+    if (total := float(excess @ flows)) <= 0 or routes.size > MOST_UNKNOWNS:
         return None
     from scipy.optimize import linprog
 
     # Links are in the order in which routes meet them, so that their names pick no answer.
     met = routes.links[np.sort(np.unique(routes.links, return_index=True)[1])]
-    on_links = sparse.kron(pce[None], routes.incidence.T.tocsr()[met])
+    on_links = routes.incidence.T.tocsr()[met] * pce
     of_pair = sparse.csr_array((np.ones(routes.size), (routes.pair, np.arange(routes.size))))
-    held = sparse.vstack([on_links, sparse.kron(sparse.eye_array(len(pce)), of_pair)])
-    now = (routes.flows / routes.flows.mean()).ravel()
-    cost = (excess * routes.flows.sum() / total).ravel()
+    held = sparse.vstack([on_links, of_pair])
+    now, cost = flows / flows.mean(), excess * flows.sum() / total
     found = linprog(
         cost.clip(max=FAR_DEARER),
         A_eq=held,
@@ -48,5 +48,4 @@ def swapped(routes: LoadedRoutes, excess: Floats, pce: Floats) -> Floats | None:
     if not found.success or -found.fun < WORTHWHILE * (cost @ now):
         return None
     # The program keeps each pair's trips only to its own tolerance.
-    new = (now + found.x).clip(min=0).reshape(excess.shape)
-    return np.array(list(map(routes.shares, new, excess))) * routes.trips()[:, routes.pair]
+    return routes.shares((now + found.x).clip(min=0), excess) * routes.total(flows)[routes.pair]
