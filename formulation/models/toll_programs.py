@@ -59,6 +59,8 @@ class Optimum:
     Attributes:
         pair_costs, pair_trips: S and q.
         slack: The relative gap that the tolls may leave under deterministic choice.
+        margin: A route that is dearer than the cheapest under eq. 14 must stay so, by at least this
+            part of the difference. Without one it may be tied, and travellers may take it.
     """
 
     flows: Floats
@@ -66,6 +68,7 @@ class Optimum:
     pair_costs: Floats
     pair_trips: Floats
     slack: float
+    margin: float = 0.0
 
 
 def toll_program(task: Task, optimum: Optimum) -> Model:
@@ -132,15 +135,15 @@ def _by_routes(model: Model) -> Iterator[Value]:
         for k in layout.routes_of(m).tolist():
             at = m, routes.pair[k]
             above = sum(model.cost[name, a] for a in layout.route_links[k]) - model.S[cells[at]]
-            if layout.has_shares:
-                above -= float(excess[k])
+            above -= float(excess[k]) * (1 if layout.has_shares else optimum.margin)
             pinned = layout.has_shares and optimum.pair_trips[at] > 0
             yield above / layout.trip_cost == 0 if pinned else above / layout.trip_cost >= 0
 
 
 def _by_nodes(model: Model) -> Iterator[Value]:
-    """C ≥ S on all routes at once, by ``potential[m, r, i]``: the least cost from r to node i."""
-    layout, network = model.layout, model.layout.instance.network
+    """C ≥ S on all routes at once, by ``potential[m, r, i]``: the least cost from r to node i.
+    For a margin, that part of the costs under eq. 14 is first taken off C and S."""
+    layout, network, optimum = model.layout, model.layout.instance.network, model.optimum
     model.potential = pyo.Var(pyo.Any, dense=False)
     tails, heads = (network.node_labels[own].tolist() for own in (network.tail, network.head))
     for name, origin in dict.fromkeys(cell[:2] for cell in layout.cells):
@@ -148,9 +151,11 @@ def _by_nodes(model: Model) -> Iterator[Value]:
         for a, at in layout.open_links(name):
             if network.through[network.tail[at]] or tails[at] == origin:
                 tail, head = (model.potential[name, origin, i[at]] for i in (tails, heads))
-                yield (tail + model.cost[name, a] - head) / layout.trip_cost >= 0
-    for cell in layout.cells:
-        yield (model.potential[cell] - model.S[cell]) / layout.trip_cost >= 0
+                kept = optimum.margin * float(optimum.link_costs[layout.classes[name], at])
+                yield (tail + model.cost[name, a] - kept - head) / layout.trip_cost >= 0
+    for cell, where in layout.cells.items():
+        kept = optimum.margin * float(optimum.pair_costs[where])
+        yield (model.potential[cell] + kept - model.S[cell]) / layout.trip_cost >= 0
     # A search for cheapest routes needs subsidies that leave each link's cost above 0.
     for name in model.classes if (layout.charges.lower < 0).any() else ():
         for a, _ in layout.open_links(name):

@@ -100,6 +100,11 @@ class Equilibrium(ABC):
         flows jump, and have no derivative."""
         return True
 
+    @property
+    def has_open_ties(self) -> bool:
+        """Whether the welfare might hang on a tie between routes."""
+        return False
+
     def selected(self, links: Mask) -> Floats:
         """The class link flows of the trips that use these links, once for each that they use."""
         routes, flows = self.route_flows()

@@ -21,19 +21,20 @@ from pigou.solvers.equilibrium.cheapest import RouteFinder, require_room
 from pigou.solvers.equilibrium.progress import show_gap
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 from pigou.solvers.equilibrium.shifting import Shifter
+from pigou.solvers.equilibrium.ties import against_welfare
 from pigou.solvers.equilibrium.warnings import require_searchable
 
 JOINS, LEAVES = 0.3, 10.0
 """A route joins those of its pair when it is cheaper by so many times the last gap, and an idle one
 leaves when it is dearer by so many. Routes that come and go again would cost a round each time."""
-AHEAD = 0.01
+AHEAD = 0.03
 """The part of a round's gap to which the flows are balanced before the next search."""
 PATIENCE = 40
 """The rounds after which a solve ends if they have not halved its gap."""
 NEAR_ROUNDING, LAST_PATIENCE = 1e-11, 5
 """Below this gap, it ends after so many."""
-STEERED = 1e-6
-"""The gap to which flows are settled under a start's own tolls."""
+STEERED, TIPPED = 1e-6, 1e-11
+"""The gaps to which flows are settled under a start's own tolls, and under those that tip ties."""
 
 Part = tuple[LoadedRoutes, Ints]
 """Routes, and which of them to take."""
@@ -55,6 +56,8 @@ def project(
     steer = None if pricing.unique else start
     if steer is not None and relative_gap(solver.routes.link_flows(), steer) > 1e-12:
         solver.solve(pricing.held_at(steer), steer, STEERED)
+    if tipped := against_welfare(pricing):
+        solver.solve(tipped, start, max(tolerance, TIPPED))
     flows = solver.solve(pricing, start, tolerance)
     return replace(problem, routes=solver.route_set()), flows, solver.rounds
 
@@ -109,13 +112,13 @@ class Projection:
         errors: list[float] = []
         while True:
             flows = self.routes.link_flows()
-            balancer = Balancer(self._problem, pricing, self.routes, flows, shifter)
-            least, gap, worthwhile, found = self._search(balancer.costs, min([*errors, 1e-3]))
-            trips = self.routes.trips()
-            money = spending(self._problem, least, trips)
-            error = gap / money
-            if self._problem.demand.elastic:
-                error += demand_error(self._problem, least, trips)
+            costs, margin = link_costs(pricing, flows), min([*errors, 1e-3])
+            least, gap, worthwhile, found = self._search(costs, margin)
+            problem, trips = self._problem, self.routes.trips()
+            money, off_demand = spending(problem, least, trips), 0.0
+            if problem.demand.elastic:
+                off_demand = demand_error(problem, least, trips, problem.demand.trips(least))
+            error = gap / money + off_demand
             errors.append(error)
             show_gap(f"Round {self.rounds}, {self.routes.size:,} routes", error, tolerance)
             recent = LAST_PATIENCE if error < NEAR_ROUNDING else PATIENCE
@@ -123,11 +126,11 @@ class Projection:
             if error <= tolerance or stalled:
                 break
             self.rounds += 1
-            balancer.routes, among = self._add(worthwhile, found)
-            target = max(AHEAD * min(error, 1.0), tolerance / 4)
-            balancer.balance(among, target, money)
+            self._add(worthwhile, found)
+            part = max(AHEAD, tolerance / error / 4)
+            Balancer(problem, pricing, self.routes, flows, shifter).balance(part, money)
         if self._finder:
-            require_searchable(balancer.costs)
+            require_searchable(costs)
         return flows
 
     def _empty(self, routes: ListedRoutes) -> LoadedRoutes:
@@ -153,8 +156,8 @@ class Projection:
 
     def _carry(self, trips: Floats, costs: Floats) -> None:
         routes = self.routes
-        for flows, own_costs, own in zip(routes.flows, costs, trips, strict=True):
-            flows[:] = routes.shares(flows, routes.costs(own_costs)) * own[routes.pair]
+        shares = routes.shares(routes.flows, routes.class_costs(costs))
+        routes.flows[:] = shares * trips.take(routes.pair, 1)
 
     def _search(self, costs: Floats, margin: float) -> tuple[Floats, float, Mask, list[Part]]:
         """Each class's least costs, the money spent above them, which routes are in use or
@@ -169,28 +172,26 @@ class Projection:
             worthwhile |= route_costs - own[routes.pair] <= LEAVES * margin * abs(route_costs)
             if self._finder:
                 for other, _ in found:
-                    np.minimum(own, other.least_costs(minutes), out=own)
+                    np.minimum.at(own, other.pair, other.costs(minutes))
                 to_beat = np.where(trips[alike].any(axis=0) | (routes.size == 0), own, 0.0)
                 to_beat *= 1 - max(JOINS * margin, 1e-14)
                 anywhere, traced = self._finder(minutes.clip(min=0), to_beat[self._place])
                 np.minimum(own, anywhere[self._order], out=own)
                 new = self._empty(replace(traced, pair=self._place[traced.pair]))
                 # Routes are traced to within rounding, so a known one may come back.
-                found.append((new, np.flatnonzero(new.costs(minutes) < to_beat[new.pair])))
+                if len(better := np.flatnonzero(new.costs(minutes) < to_beat[new.pair])):
+                    found.append((new, better))
             least[alike] = np.where(own < CLOSED, np.outer(values[alike], own), CLOSED)
             lost = (routes.flows[alike] * (route_costs - own[routes.pair])).sum(axis=1)
             gap += float(values[alike] @ lost)
         self._require_routes(least)
         return least, gap, worthwhile, found
 
-    def _add(self, worthwhile: Mask, found: list[Part]) -> tuple[LoadedRoutes, Mask]:
-        """The routes for the next round, and which of them flow may move among. A generated set
-        sheds its idle routes, and a given one stays whole."""
-        if not self._finder:
-            return self.routes, worthwhile
-        parts = [(self.routes, np.flatnonzero(worthwhile)), *found]
-        self.routes = LoadedRoutes.joined(parts, np.arange(len(self._order)))
-        return self.routes, np.ones(self.routes.size, bool)
+    def _add(self, worthwhile: Mask, found: list[Part]) -> None:
+        """A generated set takes in new routes and sheds idle ones. A given one stays whole."""
+        if self._finder:
+            parts = [(self.routes, np.flatnonzero(worthwhile)), *found]
+            self.routes = LoadedRoutes.joined(parts, np.arange(len(self._order)))
 
     def _require_routes(self, least: Floats) -> None:
         instance, pairs = self._problem.instance, self._problem.pairs

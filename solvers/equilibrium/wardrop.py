@@ -16,6 +16,7 @@ from pigou.solvers.equilibrium.projection import project
 from pigou.solvers.equilibrium.rerouting import Rerouting
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 from pigou.solvers.equilibrium.steps import step_errors
+from pigou.solvers.equilibrium.ties import at_stake
 from pigou.solvers.equilibrium.warnings import require_searchable
 from pigou.solvers.loading.loaders import Loading
 
@@ -108,6 +109,10 @@ class WardropEquilibrium(Equilibrium):
 
     def keeps_ties(self, change: Floats) -> bool:
         return self._shares.keeps_ties(change)
+
+    @property
+    def has_open_ties(self) -> bool:
+        return bool(at_stake(self.pricing).any())
 
     @cached_property
     def roughness(self) -> float:

@@ -26,14 +26,25 @@ from pigou.solvers.solution.verdict import money
 log = logging.getLogger(__name__)
 
 MAX_CONSTRAINTS = 200_000
-SECONDS = 60
+MAX_WORK = 2_000_000
+"""The nodes of a search for the fewest links, times the constraints that each must solve."""
+MAX_PIVOTS = 5_000_000
+MARGIN = 1e-3
+"""The part of its extra cost under eq. 14 that a route keeps, where a tie would lose welfare."""
 HIGHS_OPTIONS = {
     "primal_feasibility_tolerance": 1e-10,
     "mip_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
+    "simplex_iteration_limit": MAX_PIVOTS,
 }
 """No ``threads``: a process has one pool for HiGHS, which fails if it is asked for another size."""
-_OUT_OF_TIME = "HiGHS reached its time limit, which the variable PIGOU_HIGHS_SECONDS sets."
+_NONE = TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded
+_CUT_SHORT = "HiGHS reached its limit of nodes, which the variable PIGOU_HIGHS_NODES sets."
+_TIE_BROKEN = (
+    "The least tolls would leave travellers tied with a route that loses welfare. So every route "
+    f"that is dearer under eq. 14 stays dearer by {MARGIN:.1%} of that difference. "
+    "Round them with care."
+)
 
 
 def require_size(problem: Problem, objective: str) -> None:
@@ -58,17 +69,11 @@ def chosen_tolls(task: Task, optimum: Solution, options: SolverOptions) -> Solut
     log.info("Choosing among the optimal tolls")
     costs, slack = instance.costs_at(flows, optimum.payments), 2 * optimum.residual + 1e-13
     known = toll_programs.Optimum(flows, costs, optimum.pair_costs, optimum.pair_trips, slack)
-    model = toll_programs.toll_program(task, known)
-    seconds = _time_limit()
-    least = _solve(model, optimum, seconds)
-    if model.objective.expr is not model.revenue:
-        _hold_objective(model)
-        # An empty link raises nothing whatever its toll, which should yet be no higher than needed.
-        model.objective.expr = model.revenue + 1e-6 * flows.max() * sum(model.payment.values())
-        _solve(model, optimum, seconds)
-
-    tolls = _without_rounding(task.among_optimal, tolls_of(model), model.layout.trip_cost)
-    found = judged(task, flows, tolls, options.tolerance)
+    tolls, least = _chosen(task, known, optimum)
+    found, notes = judged(task, flows, tolls, options.tolerance), optimum.notes
+    if _hangs_on_a_tie(found, options):
+        tolls, least = _chosen(task, replace(known, margin=MARGIN), optimum)
+        found, notes = judged(task, flows, tolls, options.tolerance), (*notes, _TIE_BROKEN)
     burden = Burden.of(found)
     at_least = least if least is not None and least < burden.tolled_links else None
     found = replace(
@@ -77,39 +82,69 @@ def chosen_tolls(task: Task, optimum: Solution, options: SolverOptions) -> Solut
         method=optimum.method,
         work=replace(optimum.work, seconds=optimum.work.seconds + time.perf_counter() - began),
         steps=(*optimum.steps, Step("highs", "solve", found.certificate.error)),
-        notes=optimum.notes + (_OUT_OF_TIME,) * (at_least is not None),
-        toll_choice=TollChoice(model.name, burden, Burden.of(optimum), at_least),
+        notes=notes + (_CUT_SHORT,) * (at_least is not None),
+        toll_choice=TollChoice(
+            task.among_optimal.objective.name, burden, Burden.of(optimum), at_least
+        ),
     )
     if not found.residual <= options.tolerance:
         raise NotConvergedError(f"HiGHS's tolls miss the optimal flows. {found.verdict}", found)
     return found
 
 
-def _time_limit() -> float:
-    given = os.environ.get("PIGOU_HIGHS_SECONDS") or str(SECONDS)
-    if not given.replace(".", "", 1).isdecimal():
-        raise InputError(f"PIGOU_HIGHS_SECONDS must be a number of seconds, not {given!r}")
-    return float(given)
+def _chosen(
+    task: Task, known: toll_programs.Optimum, optimum: Solution
+) -> tuple[Floats, int | None]:
+    """The tolls, and how few links might do if the search for the fewest was cut short."""
+    model = toll_programs.toll_program(task, known)
+    least = _solve(model, optimum)
+    if model.objective.expr is not model.revenue:
+        _hold_objective(model)
+        # An empty link raises nothing whatever its toll, which should yet be no higher than needed.
+        model.objective.expr = model.revenue + 1e-6 * known.flows.max() * sum(
+            model.payment.values()
+        )
+        _solve(model, optimum)
+    return _without_rounding(model.layout.charges, tolls_of(model), model.layout.trip_cost), least
 
 
-def _solve(model: Model, optimum: Solution, seconds: float) -> int | None:
-    """If time ran out in a search for the fewest links, it returns how few there might be."""
+def _hangs_on_a_tie(found: Solution, options: SolverOptions) -> bool:
+    """Whether these tolls, solved again, give less welfare than the flows that they are for."""
+    if not (claimed := found.equilibrium()).has_open_ties:
+        return False
+    again = claimed.under(claimed.pricing, options.tolerance / 10).within(options.tolerance)
+    return again.welfare < claimed.welfare - 100 * options.tolerance * claimed.spending
+
+
+def _node_limit(problem: Problem) -> int:
+    given = os.environ.get("PIGOU_HIGHS_NODES") or str(ceil(MAX_WORK / toll_programs.size(problem)))
+    if not given.isdecimal() or not 0 < int(given) < 2**31:
+        raise InputError(f"PIGOU_HIGHS_NODES must be a whole number from 1 up, not {given!r}")
+    return int(given)
+
+
+def _solve(model: Model, optimum: Solution) -> int | None:
+    """If a search for the fewest links reached its limit, it returns how few there might be."""
     highs = Highs()
-    highs.config.time_limit, highs.config.load_solution, highs.config.mip_gap = seconds, False, 0
-    highs.highs_options = HIGHS_OPTIONS
+    highs.config.load_solution, highs.config.mip_gap = False, 0
+    highs.highs_options = HIGHS_OPTIONS | {"mip_max_nodes": _node_limit(optimum.problem)}
     result = highs.solve(model)
+    if result.termination_condition in _NONE:
+        # Under logit most equations repeat others, and presolve may take rounding for a clash.
+        highs.highs_options["presolve"] = "off"
+        result = highs.solve(model)
     ended = result.termination_condition
     if ended is TerminationCondition.unbounded:
         raise UnsupportedError("subsidies can lower the revenue without end: give each a `lower`.")
-    if ended in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
-        raise UnsupportedError(_why_none(model.layout.charges, optimum))
-    in_time = ended is not TerminationCondition.maxTimeLimit
-    searched = Parts.of(model).tolled is not None and result.best_feasible_objective is not None
-    if ended is not TerminationCondition.optimal and (in_time or not searched):
-        cause = f"failed ({ended.name})" if in_time else f"reached its limit of {seconds:g} s"
-        raise SolverError(f"HiGHS {cause} on the program for {model.name}.")
+    if ended in _NONE:
+        raise UnsupportedError(_why_none(model.layout.charges, optimum, model.optimum.margin))
+    proven = ended is TerminationCondition.optimal
+    if not proven and (Parts.of(model).tolled is None or result.best_feasible_objective is None):
+        raise SolverError(
+            f"HiGHS found no tolls for {model.name} within its limits ({ended.name})."
+        )
     result.solution_loader.load_vars()
-    return None if in_time else ceil(max(result.best_objective_bound or 0.0, 0.0) - 1e-6)
+    return None if proven else ceil(max(result.best_objective_bound or 0.0, 0.0) - 1e-6)
 
 
 def _hold_objective(model: Model) -> None:
@@ -124,9 +159,11 @@ def _without_rounding(charges: Charges, tolls: Floats, trip_cost: float) -> Floa
     return charges.at(np.where(abs(levels) * charges.reach < 1e-10 * trip_cost, 0, levels)).given
 
 
-def _why_none(charges: Charges, optimum: Solution) -> str:
+def _why_none(charges: Charges, optimum: Solution, margin: float) -> str:
     network = optimum.instance.network
     aim = "no levels of the scheme's charges, within their bounds, give the optimal flows"
+    if margin:
+        aim += " without a tie with a route that loses welfare"
     if charges.min_revenue is not None:
         aim += f" and raise {money(charges.min_revenue, optimum.instance)}"
     missed = abs(optimum.instance.payments(charges.allowed(optimum.payments)) - optimum.payments)

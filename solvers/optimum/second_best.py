@@ -28,6 +28,9 @@ MAX_STEPS = 3000
 MAX_FULL = 400
 """The most levels for which the search keeps a whole matrix of second derivatives."""
 FLAT = 0.03 * GRADIENT_TOLERANCE
+MARGIN = NEARBY / 5
+"""How far the best levels keep from a tie that changes the totals, in mean costs of a link."""
+FEW_LEVELS = 30
 ENDLESS = 1e6
 """The toll, in mean costs of a link at the start, past which a level is taken to have no best."""
 
@@ -51,7 +54,7 @@ def best_levels(task: Task, tolerance: float, flat: float = FLAT) -> Attempt:
     start = find_equilibrium(task.problem, task.charges, task.start, min(tolerance, 1e-7))
     search = _Search(start.within(max(tolerance, 1e-6)), task.charges, tolerance, flat)
     search.climb() if task.charges.min_revenue is None else search.climb_above_floor()
-    best = search.here.equilibrium
+    best = search.clear_of_ties()
     work = Work(search.steps, search.loadings, variables=len(task.charges.free))
     return Attempt(best.problem, best.flows, best.tolls, work)
 
@@ -161,6 +164,29 @@ class _Search:
             merit, before = replace(merit, weight=weight, stiffness=harder * merit.stiffness), off
         if shortfall(self.here.equilibrium, self.here.charges) > AT_FLOOR:
             raise FloorError.of(charges.min_revenue, revenue)
+
+    def clear_of_ties(self) -> Equilibrium:
+        """The best equilibrium, with each level moved by a margin from any jump in the totals. The
+        best levels often lie on one, where the last digit would decide what travellers do."""
+        here, charges = self.here.equilibrium, self.here.charges
+        if not here.has_open_ties or len(charges.free) > FEW_LEVELS:
+            return here
+        scales = self.here.scales
+        jump = 100 * MARGIN * scales.money * scales.flow
+
+        def jumps(there: Equilibrium) -> bool:
+            return max(abs(there.welfare - here.welfare), abs(there.revenue - here.revenue)) > jump
+
+        for level in charges.free.tolist():
+            step = MARGIN * scales.level * (np.arange(len(charges.levels)) == level)
+            sides = [charges.at(charges.levels + sign * step) for sign in (1, -1)]
+            found = [(own, here.under(own, self._finest)) for own in sides]
+            safe = [(own, there) for own, there in found if not jumps(there)]
+            if len(safe) == 1 and np.isfinite(
+                charges.score(safe[0][1].welfare, safe[0][1].revenue)
+            ):
+                charges, here = safe[0]
+        return here
 
     def _steps_until_stuck(self) -> int:
         began, short = self.steps, 0

@@ -13,11 +13,11 @@ from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import equilibrium_at, find_equilibrium, kind_of
 from pigou.solvers.optimum import guess, methods
 from pigou.solvers.optimum.multistart import FEW_PAIRS, RANDOM_STARTS, from_random_starts
-from pigou.solvers.optimum.second_best import FLAT, FloorError, best_levels
+from pigou.solvers.optimum.second_best import FEW_LEVELS, FLAT, FloorError, best_levels
 
 log = logging.getLogger(__name__)
 
-FEW_LEVELS, FEW_ROUTES, FEW_TERMS = 30, 5_000, 20_000
+FEW_ROUTES, FEW_TERMS = 5_000, 20_000
 SCANNED = 2
 """The most levels whose range is scanned, which takes the place of random starts."""
 ROUGH = SolverOptions(tolerance=1e-6)

@@ -34,7 +34,7 @@ class TollChoice:
     """The tolls that an objective picked, beside those of eq. 14.
 
     Attributes:
-        links_at_least: How few links might do, if time ran out before the fewest were proven.
+        links_at_least: How few links might do, if the search ended before it proved the fewest.
     """
 
     objective: str
@@ -48,8 +48,8 @@ class TollChoice:
         if self.links_at_least is None:
             return f"Of the allowed tolls that give these flows, {_CLAIMS[self.objective]}."
         return (
-            f"These tolls charge {self.chosen.tolled_links:,} links. Time ran out before they were "
-            f"shown to be the fewest, and {self.links_at_least:,} might do."
+            f"These tolls charge {self.chosen.tolled_links:,} links. The search ended before they "
+            f"were shown to be the fewest, and {self.links_at_least:,} might do."
         )
 
     def summary(self) -> dict[str, Any]:

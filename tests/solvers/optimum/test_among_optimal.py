@@ -133,10 +133,13 @@ def test_any_method_of_the_optimum_serves_and_nothing_ignores_the_scheme():
         pigou.certify(nine_node(), solution.class_flows, solution.tolls, scheme=scheme)
 
 
-def test_the_limits_of_size_and_time(monkeypatch):
-    monkeypatch.setenv("PIGOU_HIGHS_SECONDS", "0")
-    with pytest.raises(pigou.SolverError, match="limit of 0 s"):
-        pigou.solve(nine_node(), scheme=Scheme(objective="fewest-links"))
+def test_the_limits_of_size_and_nodes(monkeypatch):
+    monkeypatch.setenv("PIGOU_HIGHS_NODES", "1")
+    grid = replace(pigou.random_instance(2, nodes=15), demand=pigou.Fixed(), routes=None)
+    grid = replace(grid, classes=[pigou.UserClass("all", 1)], choice=pigou.Deterministic())
+    found = chosen(grid, "fewest-links")
+    assert found.toll_choice.links_at_least < found.toll_choice.chosen.tolled_links
+    assert "PIGOU_HIGHS_NODES" in found.notes[-1]
     monkeypatch.setattr(among_optimal, "MAX_CONSTRAINTS", 30)
     with pytest.raises(pigou.TooLargeError, match="36 constraints"):
         pigou.solve(nine_node(), scheme=Scheme(objective="least-revenue"))
