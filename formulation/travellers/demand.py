@@ -56,8 +56,14 @@ class Trips:
 
     def during(self, period: str) -> "Trips":
         """The rows that hold in a period, with its name."""
-        rows = slice(None) if self.period is None else self.period == period
-        return Trips(self.origin[rows], self.destination[rows], self.volume[rows], period)
+        return replace(
+            self if self.period is None else self.rows(self.period == period), period=period
+        )
+
+    def rows(self, keep: Any) -> "Trips":
+        """Some of the rows."""
+        period = None if self.period is None else self.period[keep]
+        return Trips(self.origin[keep], self.destination[keep], self.volume[keep], period)
 
     @classmethod
     def of_periods(cls, tables: Mapping[str, "Trips"]) -> "Trips":

@@ -7,10 +7,13 @@ from pigou.formulation.errors import InputError
 from pigou.formulation.travellers.classes import UserClass
 from pigou.formulation.travellers.demand import Trips
 from pigou.instances.file.document import Document
+from pigou.instances.file.periods import build_shifts, table_of
 from pigou.instances.file.settings import ClassSettings, Settings
 from pigou.instances.readers.bans import banned_links
 from pigou.instances.readers.links import Links
 from pigou.instances.tables.reading import Reading
+
+TABLES = ("trips", "transit")
 
 
 def build_classes(
@@ -29,7 +32,9 @@ def build_classes(
             with reading.attempt(document.where("classes", position, "banned")):
                 banned += list(banned_links(own.banned, own.name, names, links.network, reading))
         with reading.attempt():
-            classes += _class(own, position, document, trips=tables.get(own.trips), banned=banned)
+            read: dict[str, Any] = {key: table_of(getattr(own, key), tables) for key in TABLES}
+            read["shift"] = build_shifts(own.shift, document, "classes", position)
+            classes += _class(own, position, document, **read, banned=banned)
         if own.name in names[:position]:
             where = document.where("classes", position, "name")
             reading.refuse(f"{where}: the class name {own.name!r} is used more than once")

@@ -9,8 +9,15 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from pigou.formulation.errors import InputError, suggest
-from pigou.instances.file.settings import FILE_KEYS, SECTIONS, VERSION, WITH_FILES, Settings
-from pigou.instances.file.toml_text import MAX_DEPTH, Key, key_name, parsed, read_toml
+from pigou.instances.file.settings import (
+    FILE_KEYS,
+    SECTIONS,
+    VERSION,
+    WITH_FILES,
+    Settings,
+    ShiftSettings,
+)
+from pigou.instances.file.toml_text import Key, key_name, parsed, read_toml
 from pigou.instances.readers.settings import Section
 from pigou.instances.tables.reading import Reading, is_there, split_part
 from pigou.instances.tables.spelling import loose
@@ -19,8 +26,11 @@ S = TypeVar("S", bound=Section)
 
 STAND_IN = "stand-in"
 """The class that takes the place of faulty ones, so that other problems can still be found."""
+_NAMED = {"classes": "class", "periods": "period"}
+"""The lists whose tables an override finds by their name."""
 _EITHER = {
     "centroids": 'should be a list of node ids or "zones"',
+    "trips": "should be a file, or for a class a file for each period",
     "banned": "should be a list of link ids or a file",
 }
 """The keys that take values of several kinds, of which a message must name all."""
@@ -76,20 +86,21 @@ class Document:
         self.places[key] = f"--set {dotted}"
 
     def _key(self, dotted: str) -> Key:
-        if len(parts := dotted.strip().split(".")) > MAX_DEPTH:
-            raise InputError(f"cannot set {dotted[:40]}: no key has {len(parts):,} parts")
-        if key_name(parts[0]) != "classes" or len(parts) == 1:
-            return tuple(map(key_name, parts))
-        if len(parts) == 2:
-            raise InputError(f"cannot set {dotted}: write classes.<name>.{parts[1]}")
-        classes = self.values.get("classes")
-        listed = enumerate(classes if isinstance(classes, list) else [])
+        first, *parts = dotted.strip().split(".")
+        if (title := key_name(first)) not in _NAMED or not parts:
+            return tuple(map(key_name, (first, *parts)))
+        if len(parts) == 1:
+            raise InputError(f"cannot set {dotted}: write {title}.<name>.{parts[0]}")
+        tables = self.values.get(title)
+        listed = enumerate(tables if isinstance(tables, list) else [])
         names = {str(c.get("name")): n for n, c in listed if isinstance(c, dict)}
-        name = ".".join(parts[1:-1])
+        depth = 2 if len(parts) > 2 and key_name(parts[-2]) in ("shift", "columns") else 1
+        name = ".".join(parts[:-depth])
         position = names.get(name, {loose(own): n for own, n in names.items()}.get(loose(name)))
         if position is None:
-            raise InputError(f"cannot set {dotted}: no class is {name!r}. {suggest(name, names)}")
-        return "classes", position, key_name(parts[-1])
+            cause = f"no {_NAMED[title]} is {name!r}. {suggest(name, names)}"
+            raise InputError(f"cannot set {dotted}: {cause}")
+        return title, position, *map(key_name, parts[-depth:])
 
     def settings(self, reading: Reading) -> Settings | None:
         """The checked settings, with absolute paths. Or None, with every problem recorded."""
@@ -102,10 +113,12 @@ class Document:
         if (settings := self.checked(Settings, reading)) is None:
             return None
         sections = filter(None, (getattr(settings, title) for title in WITH_FILES))
-        for section in (*sections, *settings.classes):
+        for section in (*sections, *settings.classes, *(settings.periods or ())):
             for name in set(FILE_KEYS) & set(type(section).model_fields):
                 if isinstance(text := getattr(section, name), str):
                     setattr(section, name, self._path(text))
+                elif isinstance(text, dict):
+                    setattr(section, name, {when: self._path(own) for when, own in text.items()})
         return settings
 
     def checked(self, model: type[S], reading: Reading) -> S | None:
@@ -144,6 +157,7 @@ class Document:
         where, name = self.where(*key), ".".join(p for p in key if isinstance(p, str))
         if problem["type"] == "extra_forbidden":
             section = SECTIONS[key[0]] if len(key) > 1 else model
+            section = ShiftSettings if key[-2:-1] == ("shift",) else section
             return f"{where}: {unknown_key(name, section.model_fields)}"
         if problem["type"] == "missing":
             name = {"network": "[network]", "classes": "[[classes]]"}.get(name, name)

@@ -1,15 +1,17 @@
 """An instance from an instance file, a bundled name, or a folder of network files."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 from pigou.formulation.errors import InputError, suggest
 from pigou.formulation.instance import Instance, Source
+from pigou.formulation.travellers.shifts import Shifts
 from pigou.instances.file.classes import build_classes
 from pigou.instances.file.document import Document, copied
 from pigou.instances.file.network import read_network_and_trips
+from pigou.instances.file.periods import build_periods, build_shifts
 from pigou.instances.file.today import read_today
 from pigou.instances.file.variants import build_behaviour, state_defaults
 from pigou.instances.file.versions import fill_in_paper, from_version_1
@@ -61,11 +63,15 @@ def read_instance(
     if (settings := document.settings(reading)) is None:
         return None
     reading.allowed = settings.allow or ()
+    reading.periods = [own.name for own in settings.periods or ()]
     links, tables = read_network_and_trips(settings, document, reading)
     network = links.network if links else None
     classes = build_classes(settings, links, tables, document, reading)
     behaviour = build_behaviour(settings, network, document, reading)
-    today = read_today(settings, links, classes, document, reading) if links else None
+    periods = build_periods(settings, links, tables, document, reading)
+    today = read_today(settings, links, classes, periods, document, reading) if links else None
+    with reading.attempt():
+        behaviour["shift"] = build_shifts(settings.demand.shift, document, "demand")
     if network is None or reading.problems:
         return None
     settings.name = settings.name or name
@@ -73,9 +79,15 @@ def read_instance(
     try:
         named: dict[str, Any] = {"name": settings.name, "currency": settings.currency}
         named["allow_no_route"] = reading.allows("no-route")
+        named |= {"periods": periods, "transit": tables.get(settings.demand.transit or "")}
         instance = Instance(network, classes, trips, **behaviour, **named, pivot=pivot, today=today)
     except InputError as error:
-        raise InputError(f"{document.name}: {error}") from None
+        at = (
+            ("demand", "shift", error.key) if error.key in asdict(Shifts()) else ("demand", "pivot")
+        )
+        raise InputError(
+            f"{document.where(*at) if error.key else document.name}: {error}"
+        ) from None
     state_defaults(instance, settings, document.values, reading)
     warn_of_unlikely_input(instance, settings, reading)
     resolved = settings.model_dump(mode="json", exclude_none=True, fallback=repr)

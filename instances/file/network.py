@@ -15,6 +15,7 @@ from pigou.instances.readers.interactions import with_interactions
 from pigou.instances.readers.links import Links, read_links
 from pigou.instances.readers.marks import Marks, marked_nodes
 from pigou.instances.readers.nodes import Nodes, read_nodes
+from pigou.instances.readers.period_columns import When
 from pigou.instances.readers.trips import trips_in_file
 from pigou.instances.readers.zone_file import zone_file_beside
 from pigou.instances.readers.zones import ZoneSources, at_nodes
@@ -30,7 +31,7 @@ def read_network_and_trips(
     """The links, unless they have a problem, and each trip table by its path."""
     own, links, nodes = settings.network, None, None
     with reading.attempt():
-        links = read_links(own.links, own, reading, settings.vehicles)
+        links = read_links(own.links, own, reading, settings.vehicles, periods=_whens(settings))
     network = links.network if links else None
     for travellers in (c for c in settings.classes if "pce" not in c.model_fields_set):
         if links and (pce := links.pce.get(travellers.name, 1)) != 1:
@@ -44,7 +45,7 @@ def read_network_and_trips(
         with reading.attempt():
             nodes = read_nodes(own.nodes, own.node_columns, most_rows(size), reading)
             network = network and nodes.added_to(network, reading)
-    tables = _trip_tables(settings, most_rows(size**2), reading)
+    tables = _trip_tables(settings, most_rows(size**2 * (len(reading.periods) or 1)), reading)
     if links is None or network is None or (own.nodes and nodes is None):
         return links, tables
     given = network
@@ -66,9 +67,13 @@ def read_network_and_trips(
     return replace(links, network=network), tables
 
 
+def _whens(settings: Settings) -> list[When]:
+    return [When(p.name, p.columns, p.time_day or p.name) for p in settings.periods or ()]
+
+
 def _trip_tables(settings: Settings, most: int, reading: Reading) -> dict[str, Trips]:
     demand, tables = settings.demand, {}
-    for path in filter(None, dict.fromkeys([demand.trips, *(c.trips for c in settings.classes)])):
+    for path in settings.trip_files:
         with reading.attempt(), np.errstate(over="ignore"):
             trips = trips_in_file(path, demand, reading, most)
             tables[path] = trips if demand.scale == 1 else trips.scaled(demand.scale)

@@ -53,6 +53,7 @@ class ChargeSettings(Section):
     links: Names = None
     per: Annotated[str, ANY_CASE] = "passage"
     classes: Names = None
+    periods: Names = None
     each: bool = False
     lower: Bound | None = None
     upper: Bound | None = None
@@ -143,7 +144,10 @@ def _charge(part: Document, name: str, instance: Instance, reading: Reading) -> 
     if settings is None or len(reading.problems) > problems:
         return None
     keys: dict[str, Any] = settings.model_dump() | {"name": settings.name or name}
-    keys["per"], network = LENGTH.recognise(settings.per) or settings.per, instance.network
+    keys["per"], network = LENGTH.recognise(settings.per) or settings.per, instance.network.original
+    keys["periods"] = settings.periods and _spelled(
+        settings.periods, as_ids(instance.network.periods or [""])
+    )
     for key in (*AREAS, "links", "classes"):
         try:
             if keys[key] is None:

@@ -21,6 +21,7 @@ from pigou.instances.tables.reading import split_part
 
 VERSION = 2
 MAX_CLASSES = 1_000
+MAX_PERIODS = 96
 
 
 def _rate(value: Any) -> Any:
@@ -70,12 +71,35 @@ class NetworkSettings(LinkSettings):
     centroids: list[str] | Annotated[Literal["zones"], ANY_CASE] | None = None
 
 
+class ShiftSettings(Section):
+    """``[demand.shift]``, or a class's own ``shift``."""
+
+    period: Sensitivity = None
+    mode: Sensitivity = None
+    destination: Sensitivity = None
+
+
+class PeriodSettings(Section):
+    """One of ``[[periods]]``."""
+
+    name: str
+    hours: Number = 1.0
+    trips: File | None = None
+    transit: File | None = None
+    scale: Number | None = None
+    tolls: File | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    time_day: str | None = None
+
+
 class DemandSettings(TripSettings, OpenSection):
     """``[demand]``."""
 
     model_config = OpenSection.model_config
 
     trips: File | None = None
+    transit: File | None = None
+    shift: ShiftSettings | None = None
     scale: Annotated[Number, Field(gt=0)] = 1.0
     pivot: bool = True
     curve: str = "exponential"
@@ -105,7 +129,9 @@ class ClassSettings(Section):
     cost_per_length: Number = 0.0
     theta: Sensitivity = None
     beta: Sensitivity = None
-    trips: File | None = None
+    trips: File | dict[str, File] | None = None
+    transit: File | dict[str, File] | None = None
+    shift: ShiftSettings | None = None
     social_value_of_time: Rate | None = None
     sigma: Number | None = None
     points: int | None = None
@@ -130,6 +156,7 @@ class Settings(Section):
     choice: ChoiceSettings = Field(default_factory=ChoiceSettings)
     routes: RouteSettings = Field(default_factory=RouteSettings)
     classes: Annotated[list[ClassSettings], Field(min_length=1, max_length=MAX_CLASSES)]
+    periods: Annotated[list[PeriodSettings], Field(max_length=MAX_PERIODS)] | None = None
     today: TodaySettings | None = None
     allow: Annotated[Any, BeforeValidator(allowances)] = None
     currency: Annotated[str, Field(max_length=12)] | None = None
@@ -139,6 +166,14 @@ class Settings(Section):
         """The uses that each class states, by its name."""
         return {own.name: own.uses for own in self.classes}
 
+    @property
+    def trip_files(self) -> list[str]:
+        """The path of each table of trips, by car or by transit."""
+        owners = self.demand, *self.classes, *(self.periods or ())
+        named = [getattr(own, key) for key in ("trips", "transit") for own in owners]
+        paths = (p for own in named for p in (own.values() if isinstance(own, dict) else [own]))
+        return [*filter(None, dict.fromkeys(paths))]
+
 
 SECTIONS: dict[str, type[Section]] = {
     "network": NetworkSettings,
@@ -146,20 +181,33 @@ SECTIONS: dict[str, type[Section]] = {
     "choice": ChoiceSettings,
     "routes": RouteSettings,
     "classes": ClassSettings,
+    "periods": PeriodSettings,
     "today": TodaySettings,
 }
-FILE_KEYS = ("links", "nodes", "zones", "interactions", "trips", "file", "banned", "tolls")
+FILE_KEYS = (
+    "links",
+    "nodes",
+    "zones",
+    "interactions",
+    "trips",
+    "transit",
+    "file",
+    "banned",
+    "tolls",
+)
 WITH_FILES = ("network", "demand", "routes", "today")
-"""The tables that name files, besides the classes."""
-LISTS = ("classes", "charges")
+"""The tables that name files, besides the classes and the periods."""
+LISTS = ("classes", "periods", "charges")
 """The tables that a file may have several of, as ``[[classes]]``."""
 
 
 def named_files(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, Path, str]]:
     """Each setting that names a file, with the file and any ``#sheet`` after it."""
     sections = [settings.get(title, {}) for title in WITH_FILES]
-    for section in (*sections, *settings["classes"]):
-        for key in FILE_KEYS:
+    sections += [*settings["classes"], *settings.get("periods", ())]
+    by_period = [own.get(key) for own in settings["classes"] for key in ("trips", "transit")]
+    for section in (*sections, *(own for own in by_period if isinstance(own, dict))):
+        for key in FILE_KEYS if any(section is own for own in sections) else list(section):
             if isinstance(section.get(key), str):
                 path, part = split_part(section[key])
                 yield section, key, path, f"#{part}" if part else ""

@@ -13,7 +13,7 @@ from pigou.instances.collection import published
 from pigou.instances.file.document import Document, copied
 from pigou.instances.file.folder import folder_settings
 from pigou.instances.file.load import read_instance
-from pigou.instances.file.settings import FILE_KEYS, VERSION, ClassSettings
+from pigou.instances.file.settings import FILE_KEYS, LISTS, VERSION, ClassSettings
 from pigou.instances.file.toml_text import quoted
 from pigou.instances.tables.reading import Reading
 
@@ -56,6 +56,7 @@ _KEYS: dict[str, dict[str, tuple[str, Any]]] = {
             Generated.gap,
         ),
     },
+    "periods": {"name": ("", None), "hours": ("a factor on the capacities", None)},
     "classes": {
         "name": ("", None),
         "share": ("of the trip table", None),
@@ -131,8 +132,8 @@ def instance_text(values: Mapping[str, Any], opening: str) -> str:
 def _lines(values: Mapping[str, Any]) -> Iterator[str]:
     yield from (f"{name} = {_toml(value)}" for name, value in values.items() if name not in _KEYS)
     for title, keys in _KEYS.items():
-        for table in values[title] if title == "classes" else [values.get(title, {})]:
-            yield "\n[[classes]]" if title == "classes" else f"\n[{title}]"
+        for table in values.get(title, ()) if title in LISTS else [values.get(title, {})]:
+            yield f"\n[[{title}]]" if title in LISTS else f"\n[{title}]"
             for name in keys | table:
                 comment, example = keys.get(name, ("", None))
                 if name in table or example is not None:

@@ -11,6 +11,7 @@ from pigou.formulation.arrays import Floats, Ints, find
 from pigou.formulation.errors import InputError, some
 from pigou.formulation.network.interactions import Interactions
 from pigou.formulation.network.network import Network
+from pigou.formulation.network.periods import Period, in_periods
 from pigou.formulation.network.today import Today, counterparts, extended
 from pigou.formulation.travellers.classes import UserClass
 from pigou.instances.file.document import STAND_IN, Document
@@ -18,7 +19,7 @@ from pigou.instances.file.settings import Settings, TodaySettings
 from pigou.instances.readers.bans import banned_links
 from pigou.instances.readers.interactions import with_interactions, with_pairs
 from pigou.instances.readers.links import Links, read_links
-from pigou.instances.readers.tolls import tolls_in_table, tolls_of_links
+from pigou.instances.readers.tolls import tolls_in_table, tolls_of_links, whole_day
 from pigou.instances.tables.reading import Reading
 
 
@@ -26,6 +27,7 @@ def read_today(
     settings: Settings,
     links: Links,
     classes: Sequence[UserClass],
+    periods: Sequence[Period],
     document: Document,
     reading: Reading,
 ) -> Today | None:
@@ -45,15 +47,29 @@ def read_today(
                 banned = _bans(present, at, network, settings)
                 _note_changes(old, at, banned, network, classes, reading)
     if present and {c.group or c.name for c in classes} - {STAND_IN} == set(settings.vehicles):
+        size = present.network.size
         # Version 1 passed over the links' own tolls, unless today.tolls named their file.
         has_own = settings.network.columns.get("toll") != "" and not reading.as_version_1
         if has_own and own.tolls in (None, own.links or settings.network.links):
             with reading.attempt():
-                tolls = _own_tolls(present, settings, classes, reading)
+                parts = present.by_period or [present] * (len(periods) or 1)
+                found_tolls = [_own_tolls(part, size, settings, classes, reading) for part in parts]
+                if any(part is not None for part in found_tolls):
+                    free = np.zeros(size)
+                    tolls = whole_day([free if t is None else t for t in found_tolls], classes)
         elif own.tolls:
             where = document.where("today", "tolls") + ", on today's links" * bool(old)
             with reading.attempt(where):
-                tolls = tolls_in_table(own.tolls, present.network, classes, reading)
+                day = in_periods(present.network, [Period(p.name) for p in periods])
+                tolls = tolls_in_table(own.tolls, day, classes, reading)
+        for n, period in enumerate(settings.periods or ()):
+            if period.tolls and len(periods) == len(reading.periods):
+                with reading.attempt(document.where("periods", n, "tolls")):
+                    day_tolls = np.zeros(size * len(periods)) if tolls is None else tolls
+                    by_period = np.split(day_tolls, len(periods), axis=-1)
+                    one = in_periods(present.network, [Period(period.name)])
+                    by_period[n] = tolls_in_table(period.tolls, one, classes, reading)
+                    tolls = whole_day(by_period, classes)
     if settings.today is None and tolls is None:
         return None
     if "pivot" in settings.demand.model_fields_set and not settings.demand.pivot:
@@ -64,7 +80,7 @@ def read_today(
 
 
 def _own_tolls(
-    links: Links, settings: Settings, classes: Sequence[UserClass], reading: Reading
+    links: Links, size: int, settings: Settings, classes: Sequence[UserClass], reading: Reading
 ) -> Floats | None:
     """The tolls in the links' own file, for a car or by class. Made connectors are free."""
     if not (found := tolls_of_links(links.table, links.currency, settings.vehicles, reading)):
@@ -77,7 +93,7 @@ def _own_tolls(
         f"The tolls on {paid.any(axis=0).sum():,} links of {links.table.name} are charged today, "
         'and gains are over them. If they are not, set network.columns.toll = "".'
     )
-    paid = np.pad(np.vstack([per_car, paid]), [(0, 0), (0, links.network.size - len(per_car))])
+    paid = np.pad(np.vstack([per_car, paid]), [(0, 0), (0, size - len(per_car))])
     return paid[0] if np.array_equal(paid[1:, : len(per_car)], alike) else paid[1:]
 
 

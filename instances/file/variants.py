@@ -12,6 +12,7 @@ from pigou.formulation.network.network import Network
 from pigou.formulation.routes.rules import Generated, GivenRoutes, RouteRule
 from pigou.formulation.travellers.choice import ChoiceModel, Logit
 from pigou.formulation.travellers.demand import DemandCurve
+from pigou.formulation.travellers.shifts import USUAL_SHIFTS, Shifts
 from pigou.formulation.variant import Variant
 from pigou.instances.file.document import Document, unknown_key
 from pigou.instances.file.settings import (
@@ -63,6 +64,9 @@ def state_defaults(instance: Instance, settings: Settings, stated: Any, reading:
         settings.routes = RouteSettings(
             kind=instance.route_rule.name, **asdict(instance.route_rule)
         )
+    opened = set().union(*instance.shift_rates) - (instance.shift or Shifts()).stated.keys()
+    if usual := [f"{name} = {rate}" for name, rate in USUAL_SHIFTS.items() if name in opened]:
+        reading.note(f"By default, demand.shift has {', '.join(usual)}.")
     for title, part in (("demand", instance.demand), ("choice", instance.choice)):
         own = [name for name in parameters(part) if name.casefold() not in stated.get(title, {})]
         if own and instance.has_demand:

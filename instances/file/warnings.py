@@ -27,7 +27,7 @@ SAMPLED_ORIGINS = 8
 
 def warn_of_unlikely_input(instance: Instance, settings: Settings, reading: Reading) -> None:
     """Warn of whatever is implausible, and note the keys that have no effect."""
-    network = instance.network
+    network = instance.network.original
     for own in settings.classes:
         for name, part in (("theta", instance.choice), ("beta", instance.demand)):
             if getattr(own, name) is not None and not hasattr(part, name):

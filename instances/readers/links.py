@@ -1,7 +1,7 @@
 """A network from a table of links, whichever format the table came in."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pigou.formulation.arrays import Floats, Ids
-from pigou.formulation.errors import InputError, suggest
+from pigou.formulation.errors import InputError, UnsupportedError, suggest
 from pigou.formulation.network.delay import Delay
 from pigou.formulation.network.interactions import Interactions
 from pigou.formulation.network.network import Network
@@ -23,6 +23,7 @@ from pigou.instances.readers.directions import one_way_links
 from pigou.instances.readers.interactions import gives_way
 from pigou.instances.readers.link_attributes import link_attributes
 from pigou.instances.readers.link_values import capacities, external_costs, free_flow_times, unit_of
+from pigou.instances.readers.period_columns import When, by_period
 from pigou.instances.readers.settings import LinkSettings
 from pigou.instances.readers.sides import sides
 from pigou.instances.tables import units
@@ -43,6 +44,7 @@ class Links:
         table: A row for each link, which may hold today's tolls.
         currency: The unit of money that the files state.
         has_connectors: The same file also ties zones to nodes.
+        by_period: The links in each period, if the files give periods values of their own.
     """
 
     network: Network
@@ -51,6 +53,7 @@ class Links:
     table: Table
     currency: str
     has_connectors: bool = False
+    by_period: Sequence["Links"] = ()
 
 
 def read_links(
@@ -59,6 +62,7 @@ def read_links(
     reading: Reading,
     vehicles: Vehicles,
     is_today: bool = False,
+    periods: Sequence[When] = (),
 ) -> Links | None:
     """The links in a file of any format, or None if its problems were recorded."""
     first_through, roles = 0.0, list[str]()
@@ -85,8 +89,14 @@ def read_links(
     names = LINKS | dict.fromkeys(settings.columns.values(), ())
     table = read_table(source, names, reading, parse=parse)
     beside = gmns.definitions_beside(table, source, reading)
-    if (links := build_links(table, settings, reading, vehicles, beside, is_today)) is None:
+    tables = by_period(table, source, periods, reading) if periods else []
+    built = [
+        build_links(t, settings, reading, vehicles, beside, is_today) for t in tables or [table]
+    ]
+    if (links := built[0]) is None or None in built:
         return None
+    if tables:
+        links = replace(links, by_period=_the_same_links([*filter(None, built)], periods))
     if first_through > 1:
         if (nodes := links.network.nodes).dtype.kind != "i":
             raise InputError(f"{table.name}: <FIRST THRU NODE> needs nodes that are whole numbers")
@@ -94,6 +104,26 @@ def read_links(
             links, network=replace(links.network, centroids=nodes[nodes < first_through])
         )
     return replace(links, has_connectors="zones" in roles)
+
+
+def _the_same_links(built: list[Links], periods: Sequence[When]) -> list[Links]:
+    """Periods may differ in their times, capacities and tolls, and in nothing else."""
+
+    def shape(links: Links) -> list[Any]:
+        network = links.network
+        columns = network.link_ids, network.from_node, network.to_node, *links.closed.values()
+        return [own.tolist() for own in columns] + [
+            network.external.tobytes(),
+            np.asarray(network.length, float).tobytes(),
+        ]
+
+    for own, when in zip(built, periods, strict=True):
+        if shape(own) != shape(built[0]):
+            raise UnsupportedError(
+                f"{own.table.name}: period {when.name} has other links than {periods[0].name}, or "
+                "other lengths or uses. Only times, capacities and tolls may differ by period."
+            )
+    return built
 
 
 def _standard(table: Table, settings: LinkSettings, reading: Reading) -> Table:

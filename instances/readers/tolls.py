@@ -70,10 +70,10 @@ def tolls_beside_counts(
     reading = Reading()
     table = read_link_table(source, TOLLS, network, reading, _NAMED)
     found = [_beside_counts(*own, classes, reading) for own in by_period(table, network)]
-    return None if any(own is None for own in found) else _whole_day(found, classes)
+    return None if any(own is None for own in found) else whole_day(found, classes)
 
 
-def _whole_day(tolls: Sequence[Any], classes: Sequence[UserClass]) -> Floats:
+def whole_day(tolls: Sequence[Any], classes: Sequence[UserClass]) -> Floats:
     """The periods' tolls one after another, by class if any of them are."""
     if all(own.ndim == 1 for own in tolls):
         return np.concatenate(tolls)
@@ -105,7 +105,7 @@ def tolls_in_table(
     if table.size == 0:
         reading.warn(f"{table.name} has no rows, so every link is free.")
     parts = by_period(marked_rows(table, (), reading), network)
-    return _whole_day([_in_one_period(*own, classes, currency, reading) for own in parts], classes)
+    return whole_day([_in_one_period(*own, classes, currency, reading) for own in parts], classes)
 
 
 def _in_one_period(

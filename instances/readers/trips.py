@@ -13,7 +13,15 @@ from pigou.formulation.travellers.demand import Trips
 from pigou.instances.formats import tntp
 from pigou.instances.formats.exports import exported_table
 from pigou.instances.readers.settings import TripSettings
-from pigou.instances.readers.splits import CLASS_TITLE, PERIOD_TITLE, choice_of, repeated, splitting
+from pigou.instances.readers.splits import (
+    CLASS_TITLE,
+    PERIOD_TITLE,
+    choice_of,
+    period_column,
+    repeated,
+    rows_during,
+    splitting,
+)
 from pigou.instances.tables import spelling, units
 from pigou.instances.tables.header import TOTALS
 from pigou.instances.tables.parse import read_table
@@ -58,7 +66,8 @@ def trips_in_file(
     tntp.check_total(path.name, trips.total, claimed, "trips", 1e-5 * trips.total + 0.5, reading)
     if trips.total == 0:
         raise InputError(f"{path.name} has no trips")
-    return Trips(trips.destination, trips.origin, trips.volume) if settings.transpose else trips
+    swapped = {"origin": trips.destination, "destination": trips.origin}
+    return replace(trips, **swapped) if settings.transpose else trips
 
 
 def _is_omx(path: Path) -> bool:
@@ -91,6 +100,11 @@ def matrix_trips(values: Floats, origins: Ids, destinations: Ids, name: str) -> 
 
 
 def _long(table: Table, reading: Reading) -> Trips:
+    if reading.periods and (when := period_column(table, reading.periods)) is not None:
+        parts = {name: rows_during(table, when, name) for name in reading.periods}
+        return Trips.of_periods(
+            {name: _long(own, reading) for name, own in parts.items() if own.size}
+        )
     start, end = (table.need(n, TRIPS[n]) for n in ("origin", "destination"))
     others = [
         n for n, own in enumerate(table.header) if own and n not in (start, end, *table.chosen)

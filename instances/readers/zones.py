@@ -1,7 +1,7 @@
 """From the zones that trip tables name to the nodes of the network."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +65,7 @@ def at_nodes(
         both = [trips.origin[used[path]], trips.destination[used[path]]]
         if not np.array_equal(nodes[own], ends[path]):
             both = [nodes[own][np.searchsorted(ends[path], ids)] for ids in both]
-        placed[path] = Trips(both[0], both[1], trips.volume[used[path]])
+        placed[path] = replace(trips.rows(used[path]), origin=both[0], destination=both[1])
     return placed, network
 
 

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -43,6 +43,8 @@ class Reading:
     zone_counts: dict[str, float] = field(default_factory=dict)
     """The number of zones that each file's header claims."""
     allowed: Collection[Allowance] = ()
+    periods: Sequence[str] = ()
+    """The names of the instance's periods, by which a table may split its rows."""
     _waiting: dict[tuple[str, ...], dict[Any, str]] = field(default_factory=dict)
 
     @property

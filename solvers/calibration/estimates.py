@@ -111,6 +111,7 @@ def cells(fit: Fit) -> dict[str, Any]:
         "classes": np.array(names)[:, None],
         "origin": instance.network.nodes[pairs.origin],
         "destination": instance.network.nodes[pairs.destination],
+        **instance.network.period_of(pairs.origin, instance.network.nodes),
         "prior": prior,
         "trips": trips,
         "low": trips / reach,
@@ -137,13 +138,18 @@ def _reach(deviation: Any) -> Any:
 
 
 def rates(instance: Instance) -> Iterator[tuple[str, Rate]]:
-    """Each θ and β by its key, as it was stated."""
+    """Each θ, β and shift by its key, as it was stated."""
     shared = {Theta.key: ("choice", instance.choice), Beta.key: ("demand", instance.demand)}
     for name, (section, part) in shared.items():
         if hasattr(part, name):
             yield f"{section}.{name}", getattr(part, name)
             for own in (c for c in instance.classes if getattr(c, name)):
                 yield f"classes.{own.group or own.name}.{name}", getattr(own, name)
+    for own, opened in zip(instance.classes, instance.shift_rates, strict=True):
+        stated = own.shift.stated if own.shift else {}
+        for name in opened:
+            section = f"classes.{own.group or own.name}" if name in stated else "demand"
+            yield f"{section}.shift.{name}", (instance.shifts | stated)[name]
 
 
 def units(instance: Instance) -> dict[str, str]:

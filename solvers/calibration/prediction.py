@@ -11,6 +11,7 @@ from scipy import sparse
 from pigou.formulation.arrays import Floats, Mask, relative_gap
 from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.formulation.problem import Problem
+from pigou.formulation.travellers.pair_demand import Chosen
 from pigou.solvers.calibration.surveys import QUIET, TrafficSurvey, tallies
 from pigou.solvers.calibration.unknowns import Unknowns
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
@@ -70,8 +71,8 @@ class Linearisation:
         return found
 
     @cached_property
-    def _slope(self) -> Floats:
-        return self.equilibrium.problem.demand.respond(self.equilibrium.loading.costs).own
+    def _demand(self) -> Chosen:
+        return self.equilibrium.problem.demand.at(self.equilibrium.loading.costs)
 
     @cached_property
     def cell_variance(self) -> Floats:
@@ -84,10 +85,10 @@ class Linearisation:
     def forward(self, step: Floats, accuracy: float = ACCURACY) -> Floats:
         """The change in class link flows along a step in the unknowns."""
         growth, costs = self._unknowns.on_trips(step), np.zeros_like(self.equilibrium.flows)
-        trips = growth * self.equilibrium.loading.trips
+        trips = self._demand.grow(growth)
         if self._today and growth.any():
             dearer = self._today.forward(costs, growth * self._today.loading.trips, accuracy)[1]
-            trips -= self._slope * dearer
+            trips -= self._demand.respond(dearer)
         for n, (on_costs, on_trips) in self._effects.items():
             costs += step[n] * on_costs
             trips += step[n] * on_trips
@@ -96,9 +97,11 @@ class Linearisation:
     def adjoint(self, on_flows: Floats, accuracy: float = ACCURACY) -> Floats:
         """The transpose of ``forward``."""
         by_costs, by_trips = self.equilibrium.adjoint(on_flows, accuracy=accuracy)
-        by_growth = by_trips * self.equilibrium.loading.trips
+        by_growth = self._demand.grow.transposed(by_trips)
         if self._today and self._unknowns.tables:
-            by_pivot = self._today.adjoint(0 * on_flows, -self._slope * by_trips, accuracy)[1]
+            by_pivot = self._today.adjoint(0 * on_flows, -self._demand.respond(by_trips), accuracy)[
+                1
+            ]
             by_growth += by_pivot * self._today.loading.trips
         gradient = self._unknowns.from_trips(by_growth)
         for n, (on_costs, on_trips) in self._effects.items():

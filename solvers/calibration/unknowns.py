@@ -11,14 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats, Ints, find
+from pigou.formulation.arrays import Floats, Ints
 from pigou.formulation.errors import InputError, UnsupportedError, require_positive, suggest
 from pigou.formulation.instance import Instance
 from pigou.formulation.problem import Problem
 from pigou.formulation.travellers.demand import Trips
-from pigou.solvers.equilibrium.parameters import Beta, Parameter, Theta, ValueOfTime
+from pigou.solvers.equilibrium.parameters import Beta, Parameter, Shift, Theta, ValueOfTime
 
-PARTS = ("trips", "theta", "beta", "values")
+PARTS = ("trips", "theta", "beta", "values", "shifts")
 """What a user may ask to fit."""
 FARTHEST = 10.0
 """The prior deviations that a parameter may move."""
@@ -40,6 +40,7 @@ class Deviations:
     theta: float = 0.7
     beta: float = 0.7
     values: float = 0.3
+    shifts: float = 0.7
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -107,6 +108,10 @@ class Unknowns:
                     self.lacking[name] = reason
                 else:
                     yield factor
+        opened = dict.fromkeys(name for own in instance.shift_rates for name in own)
+        if self.deviations.shifts:
+            yield from (Factor(Shift(name), self.deviations.shifts) for name in opened)
+            self.lacking |= {} if opened else {"shifts": "no shift is open"}
         groups = dict.fromkeys(c.group or c.name for c in instance.classes)
         if self.deviations.values and len(groups) > 1:
             yield from (Factor(ValueOfTime(name), self.deviations.values / 2) for name in groups)
@@ -131,13 +136,11 @@ class Unknowns:
         if self.tables:
             whole, cells = self._by_table(point)
             logs = whole + np.pad(cells, ((0, 0), (0, 1)))
-            new: dict[Trips | None, Trips] = {
+            new: dict[Trips, Trips] = {
                 table: table.scaled(np.exp(own[pairs]))
                 for table, own, pairs in zip(self.tables, logs, self._pairs, strict=True)
             }
-            classes = [replace(c, trips=new.get(c.trips)) for c in instance.classes]
-            trips = new.get(instance.trips, instance.trips)
-            instance = replace(instance, trips=trips, classes=classes)
+            instance = instance.with_tables(new)
         for own, value in zip(self.factors, point, strict=False):
             if value:
                 instance = own.parameter.scaled(instance, float(np.exp(own.deviation * value)))
@@ -167,10 +170,13 @@ class Unknowns:
     @cached_property
     def _pairs(self) -> list[Ints]:
         """The pair of each row of each table, or -1 if its trips are not loaded."""
-        nodes, pairs = self.prior.instance.network.nodes, self.prior.pairs
+        network, pairs = self.prior.instance.network, self.prior.pairs
+        nodes = network.nodes
         keys, found = pairs.origin * len(nodes) + pairs.destination, []
         for table in self.tables:
-            start, end = find(nodes, table.origin), find(nodes, table.destination)
+            start, end = (
+                network.locate(own, table.period) for own in (table.origin, table.destination)
+            )
             at = np.searchsorted(keys, wanted := start * len(nodes) + end).clip(max=len(keys) - 1)
             found.append(np.where((keys[at] == wanted) & (start >= 0) & (end >= 0), at, -1))
         return found

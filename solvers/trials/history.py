@@ -144,10 +144,13 @@ def first_tolls(instance: Instance) -> Floats:
 def without_demand(instance: Instance) -> Instance:
     """The network and the classes alone. Each class's share becomes its part of all trips."""
     shares = zip(instance.classes, instance.class_mix, strict=True)
-    classes = [replace(c, trips=None, share=float(share)) for c, share in shares]
+    classes = [
+        replace(c, trips=None, transit=None, shift=None, share=float(share)) for c, share in shares
+    ]
     today = instance.today and Today(instance.today_tolls)
     known = {name: getattr(instance, name) for name in ("name", "source", "currency")}
-    return Instance(instance.network, classes, today=today, **known)
+    periods = instance.network.copies.periods if instance.network.copies else ()
+    return Instance(instance.network, classes, today=today, periods=periods, **known)
 
 
 def class_names(instance: Instance) -> list[str]:
@@ -159,7 +162,9 @@ def require_same_links(prior: Instance, road: Instance) -> None:
     """Refuse a prior of another network."""
     own, real = prior.network, road.network
     if not (
-        np.array_equal(own.from_node, real.from_node) and np.array_equal(own.to_node, real.to_node)
+        own.periods == real.periods
+        and np.array_equal(own.from_node, real.from_node)
+        and np.array_equal(own.to_node, real.to_node)
     ):
         raise InputError(f"the prior {prior.name} must have the links of {road.name}, in order")
 

@@ -124,10 +124,12 @@ def mistaken(instance: Instance, seed: int, *, values: bool = False) -> Instance
     by class in turn.
     """
     random = _stream(seed, "prior")
-    tables: dict[Trips | None, Trips] = {}
+    tables: dict[Trips, Trips] = {}
     for table in filter(None, dict.fromkeys(instance.tables)):
         errors = 0.8 * random.lognormal(0, 0.5, len(table.volume))
         tables[table] = replace(table, volume=errors * table.volume)
+
+    instance = instance.with_tables(tables)
 
     def off(part: Any, **others: Any) -> Any:
         known = {name: getattr(part, name, None) for name in ("theta", "beta")}
@@ -138,12 +140,10 @@ def mistaken(instance: Instance, seed: int, *, values: bool = False) -> Instance
     groups = dict.fromkeys(c.group or c.name for c in instance.classes)
     dearer = dict(zip(groups, cycle([1.3, 1.2] if values else [1.0])))
     classes = [
-        off(c, trips=tables.get(c.trips), value_of_time=dearer[c.group or c.name] * c.value_of_time)
-        for c in instance.classes
+        off(c, value_of_time=dearer[c.group or c.name] * c.value_of_time) for c in instance.classes
     ]
     return replace(
         instance,
-        trips=tables.get(instance.trips),
         classes=classes,
         choice=off(instance.choice),
         demand=off(instance.demand),

@@ -3,13 +3,16 @@
 import json
 import re
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
 from pigou.formulation.errors import InputError
 from pigou.formulation.instance import Instance
-from pigou.instances.file.settings import DemandSettings, named_files
+from pigou.formulation.travellers.day import day_table
+from pigou.instances.file.document import Document
+from pigou.instances.file.periods import build_periods, table_of
+from pigou.instances.file.settings import Settings, named_files
 from pigou.instances.file.template import instance_text
 from pigou.instances.readers.trips import trips_in_file
 from pigou.instances.tables.reading import Reading
@@ -59,34 +62,41 @@ def _set_parameters(settings: dict[str, Any], prior: Instance, fitted: Instance)
         for name in ("theta", "beta", "value_of_time"):
             if after.get(key := f"{title}.{name}") != before.get(key):
                 section[name] = after[key]
+        for name in ("period", "mode", "destination"):
+            if after.get(key := f"{title}.shift.{name}") != before.get(key):
+                section.setdefault("shift", {})[name] = after[key]
 
 
 def _fitted_trips(
     settings: dict[str, Any], prior: Instance, fitted: Instance, taken: set[str]
 ) -> Iterator[tuple[str, Any]]:
-    """Each trip table as a plain list, to which the settings then point."""
+    """Each trip table as a plain list for the whole day, to which the settings then point."""
     import pandas as pd
 
     if prior.tables == fitted.tables:
         return
-    demand = DemandSettings.model_validate(settings["demand"])
-    own = {c.group or c.name: c.trips for c in fitted.classes}
-    holders = [(settings["demand"], fitted.trips, "trips.csv")]
-    holders += [(c, own[c["name"]], f"trips-{c['name']}.csv") for c in settings["classes"]]
-    for section, table, name in holders:
-        if table is not None:
-            # An instance keeps the rows that have trips, in order, but under the names of nodes.
-            listed = trips_in_file(
-                section["trips"], demand, Reading(allowed=settings.get("allow", ()))
-            )
-            kept = listed.volume > 0
-            section["trips"] = name if name in RESULTS else _unused(name, taken)
-            ends = {"origin": listed.origin[kept], "destination": listed.destination[kept]}
+    read = Settings.model_validate(settings)
+    reading = Reading(allowed=read.allow or (), periods=prior.network.periods)
+    # An instance keeps the rows that have trips, in order, but under the names of nodes.
+    tables = {path: trips_in_file(path, read.demand, reading) for path in read.trip_files}
+    tables = {path: own.rows(own.volume > 0) for path, own in tables.items()}
+    periods = build_periods(read, None, tables, Document("", Path(), settings), reading)
+    own = {c.group or c.name: c for c in fitted.classes}
+    holders: list[tuple[Any, Any, str]] = [(settings["demand"], fitted, "")]
+    holders += [(c, own[c["name"]], f"-{c['name']}") for c in settings["classes"]]
+    for (section, holder, whose), key in product(holders, ("trips", "transit")):
+        listed = day_table(table_of(section.get(key), tables), periods, key, None if whose else key)
+        if listed is not None and (table := getattr(holder, key)) is not None:
+            name = f"{key}{whose}.csv"
+            section[key] = name if name in RESULTS else _unused(name, taken)
+            ends = {"origin": listed.origin, "destination": listed.destination}
+            ends |= {} if listed.period is None else {"period": listed.period}
             # Several rows of the prior, as for two hours, may be for one pair.
             rows = pd.DataFrame(ends | {"trips": table.volume})
-            yield section["trips"], rows.groupby([*ends], as_index=False, sort=False).sum()
-    for key in _TABLE_KEYS:
-        settings["demand"].pop(key, None)
+            yield section[key], rows.groupby([*ends], as_index=False, sort=False).sum()
+    for section in (settings["demand"], *settings.get("periods", ())):
+        for key in _TABLE_KEYS if section is settings["demand"] else ("trips", "transit", "scale"):
+            section.pop(key, None)
 
 
 def _unused(name: str, taken: set[str]) -> str:

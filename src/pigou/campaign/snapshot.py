@@ -32,6 +32,8 @@ def road_hash(instance: Instance) -> str:
         described.append(
             [weights.indptr.tolist(), weights.indices.tolist(), _figures(weights.data)]
         )
+    if network.periods:
+        described.append(network.periods)
     if network.external.any():
         described.append(_figures(network.external))
     return hashlib.sha256(json.dumps(described).encode()).hexdigest()

@@ -21,7 +21,7 @@ FitOption = Annotated[
     list[str] | None,
     typer.Option(
         metavar="PARTS",
-        help="What may move: trips, theta, beta, values, or none. trips:0.2 says how far.",
+        help="What may move: trips, theta, beta, values, shifts or none. trips:0.2 says how far.",
         show_default="all",
     ),
 ]

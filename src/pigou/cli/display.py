@@ -29,7 +29,8 @@ def show_problem(solution: "Solution") -> None:
     """One line on what was solved, and one on each kind of trip left out without a warning."""
     problem, instance = solution.problem, solution.instance
     sizes = {
-        "link": instance.network.size,
+        "link": instance.network.original.size,
+        **({"period": len(instance.periods)} if instance.periods else {}),
         "pair": len(problem.pairs.origin),
         "class": len(instance.named),
         "route": problem.route_count,
@@ -54,6 +55,7 @@ def show_totals(columns: dict[str, "Solution | None"]) -> None:
     priced, other_roads = instance.in_money, instance.as_today is not instance
     rows = {
         "Trips": "trips",
+        **({"Trips by transit": "transit_trips"} if any(instance.transit_tables) else {}),
         "Total time (minutes)": "total_time",
         **({"Vehicle distance": "vehicle_distance"} if instance.network.has_lengths else {}),
         priced("Revenue"): "revenue",
@@ -96,7 +98,7 @@ def show_certificate(solution: "Solution") -> None:
 def show_links(instance: "Instance", links: Any, columns: dict[str, str]) -> None:
     """Some rows of a table of links, with these titles for these columns."""
     rows = (
-        [str(row["link"]), f"{row['from_node']}→{row['to_node']}"]
+        [str(row["link"]), f"{row['from_node']}→{row['to_node']} {row.get('period', '')}".strip()]
         + [figure(row[name]) for name in columns.values()]
         for row in links.to_dict("records")
     )

@@ -15,7 +15,8 @@ KEYS = ("origin", "destination", "class")
 
 
 def skims_as_omx(skims: Any) -> bytes | None:
-    """A matrix ``<column>_<class>`` with a row for each origin, and the lookup ``zone``.
+    """A matrix ``<column>_<class>``, or ``<column>_<class>_<period>``, with a row for each origin,
+    and the lookup ``zone``.
 
     A pair that the table lacks has 0 trips, and NaN in the other matrices.
     """
@@ -27,14 +28,15 @@ def skims_as_omx(skims: Any) -> bytes | None:
         warnings.warn(message, PigouWarning, stacklevel=2)
         return None
     row, column = (find(zones, own) for own in ends)
+    whose = skims["class"] + "_" + skims["period"] if "period" in skims else skims["class"]
     content = io.BytesIO()
     with h5py.File(content, "w") as file:
         file.attrs["OMX_VERSION"] = np.bytes_("0.2")
         file.attrs["SHAPE"] = np.array(shape, dtype=np.int32)
         lookup = zones if zones.dtype.kind == "i" else np.char.encode(zones, "utf-8")
         file.create_dataset("lookup/zone", data=lookup)
-        for name, at in skims.groupby("class", sort=False).indices.items():
-            for title in skims.columns.drop(list(KEYS)):
+        for name, at in skims.groupby(whose, sort=False).indices.items():
+            for title in skims.columns.drop([*KEYS, "period"], errors="ignore"):
                 matrix = np.full(shape, 0.0 if title.endswith("trips") else np.nan)
                 matrix[row[at], column[at]] = skims[title].to_numpy()[at]
                 # In HDF5 a slash would start a group.

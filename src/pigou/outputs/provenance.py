@@ -21,7 +21,17 @@ from pigou.formulation.travellers.demand import Trips
 from pigou.instances.file.settings import named_files
 from pigou.instances.tables.reading import split_part
 
-_PARTS = ("network", "trips", "classes", "demand", "choice", "routes", "pivot", "today")
+_PARTS: tuple[str, ...] = (
+    "network",
+    "trips",
+    "classes",
+    "demand",
+    "choice",
+    "routes",
+    "pivot",
+    "today",
+)
+_PARTS += ("periods", "transit", "shift")
 _NO_INFLUENCE = {"source", "coordinates", "attributes", "currency", "allow_no_route"}
 _REMOVED = {"Efficient": {"rebuild": False}}
 """Fields that stored fingerprints still count."""
@@ -50,6 +60,9 @@ def resolved(instance: Instance) -> dict[str, Any]:
         network = instance.network
         links = {"count": network.size, "sha256": fingerprint(network)}
         described["network"] = {"links": links, "delay": network.delay.name}
+    if instance.periods:
+        listed = [*map(_parameters, instance.periods)]
+        described["periods"] = listed if "periods" in changed else read["periods"]
     if "classes" in changed:
         described["classes"] = [_class(own) for own in instance.classes]
 
@@ -58,6 +71,10 @@ def resolved(instance: Instance) -> dict[str, Any]:
     else:
         curve_keys = _parameters(instance.source.built["demand"])
         table = {key: value for key, value in read["demand"].items() if key not in curve_keys}
+    if "transit" in changed and instance.transit:
+        table["transit"] = _trips(instance.transit)
+    if "shift" in changed and instance.shift:
+        table["shift"] = instance.shift.stated
     demand, choice, rule = instance.demand, instance.choice, instance.route_rule
     routes = {"kind": rule.name, **_parameters(rule)}
     return described | {

@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from pigou.formulation.errors import InputError, PigouWarning
+from pigou.formulation.errors import InputError, PigouWarning, suggest
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.network import Network
 from pigou.report import PALETTE, Result, gaps, layers, maps, scans
@@ -44,14 +45,14 @@ def plot_scan(result: Result) -> Figure:
     return _scan(scan, result.instance)
 
 
-def plot_tolls(result: Result) -> Figure:
-    """A map of a result's tolls."""
-    return _map_of(result, layers.toll_layer)
+def plot_tolls(result: Result, period: str | None = None) -> Figure:
+    """A map of a result's tolls, in the named period or else the first."""
+    return _map_of(result, layers.toll_layer, period)
 
 
-def plot_flow_changes(result: Result) -> Figure:
+def plot_flow_changes(result: Result, period: str | None = None) -> Figure:
     """A map of a result's flows less today's, which by default are without tolls."""
-    return _map_of(result, layers.flow_change_layer)
+    return _map_of(result, layers.flow_change_layer, period)
 
 
 def plot_counts(result: Result) -> Figure:
@@ -69,11 +70,25 @@ def plot_counts(result: Result) -> Figure:
     return figure
 
 
-def _map_of(result: Result, layer: Callable[[Any, Instance], layers.Layer]) -> Figure:
-    network = result.instance.network
+def _map_of(
+    result: Result, layer: Callable[[Any, Instance], layers.Layer], period: str | None
+) -> Figure:
+    network = result.instance.network.original
     if (plan := maps.plan(network)) is None:
         raise InputError(_NO_MAP)
-    return _map(network, plan, layer(result.tables()["links"], result.instance), result.summary())
+    found = _by_period(layer(result.tables()["links"], result.instance), result.instance)
+    if period is not None and period not in found:
+        raise InputError(f"no period is {period!r}. {suggest(period, found)}")
+    return _map(network, plan, found[period or next(iter(found))], result.summary())
+
+
+def _by_period(layer: layers.Layer, instance: Instance) -> dict[str, layers.Layer]:
+    """A map for each period by its name, all on one scale. Without periods the name is empty."""
+    names = instance.network.periods or [""]
+    return {
+        name: replace(layer, title=", ".join(filter(None, (layer.title, name))), band_of=bands)
+        for name, bands in zip(names, np.split(layer.band_of, len(names)), strict=True)
+    }
 
 
 def figure_files(
@@ -90,13 +105,15 @@ def figure_files(
         files |= as_files("scan", _scan(tables["scan"], instance), formats)
     if not formats or "toll" not in tables.get("links", ()):
         return files
-    if (plan := maps.plan(network := instance.network)) is None:
+    if (plan := maps.plan(network := instance.network.original)) is None:
         warnings.warn(f"No map is drawn: {_NO_MAP}", PigouWarning, stacklevel=2)
         return files
     for name, layer in (("tolls", layers.toll_layer), ("flow-changes", layers.flow_change_layer)):
-        files |= as_files(
-            name, _map(network, plan, layer(tables["links"], instance), summary), formats
-        )
+        for number, own in enumerate(
+            _by_period(layer(tables["links"], instance), instance).values(), 1
+        ):
+            title = f"{name}-{number}" if instance.periods else name
+            files |= as_files(title, _map(network, plan, own, summary), formats)
     return files
 
 

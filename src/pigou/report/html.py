@@ -20,7 +20,7 @@ _ASSETS = Path(__file__).parent / "assets"
 def render(page: Page) -> str:
     """The text of ``report.html``."""
     has_links = "links" in page.tables
-    plan = maps.plan(page.instance.network) if has_links else None
+    plan = maps.plan(page.instance.network.original) if has_links else None
     layers = _layers(page) if plan else []
     return _template().render(
         page=page,
@@ -56,9 +56,10 @@ def _layers(page: Page) -> list[Layer]:
 def _data(page: Page, plan: maps.Plan | None, layers: list[Layer]) -> Markup:
     """What the scripts need, as JSON that cannot end its element.
 
-    Ids are text, since JavaScript rounds long whole numbers. Figures have seven digits.
+    Ids are text, since JavaScript rounds long whole numbers. Figures have seven digits, and
+    run through all periods.
     """
-    network = page.instance.network
+    network = page.instance.network.original
     data = {
         "ids": list(map(str, network.link_ids.tolist())),
         "nodes": list(map(str, network.nodes.tolist())),

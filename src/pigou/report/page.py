@@ -98,10 +98,12 @@ class Page:
         return 1e-8 * float(np.nansum(spent))
 
     def among_parallel(self, link: int) -> str:
-        """The id of the link at this position, to follow its ends where another link has them."""
+        """The id of the link at this position, to follow its ends where another link has them,
+        and its period."""
         network = self.instance.network
         alike = (network.tail == network.tail[link]) & (network.head == network.head[link])
-        return f" (link {network.link_ids[link]})" if alike.sum() > 1 else ""
+        when = "".join(f", {name}" for name in network.period_of(link, network.tail).values())
+        return (f" (link {network.link_ids[link]})" if alike.sum() > 1 else "") + when
 
     def price(self, value: float | None) -> str:
         """Money for one vehicle or one minute."""

@@ -2,6 +2,24 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const { ids: linkIds, nodes: nodeIds, tail, head, figures } = data;
+
+// The page shows one period, which its address names. Figures of links run through all of them.
+const switches = [...document.querySelectorAll("[data-period]")];
+const asked = location.hash.match(/^#period-(\d+)$/)?.[1];
+const period = switches.some((button) => button.dataset.period === asked) ? +asked : 0;
+const inPeriod = (values) => values.slice(period * linkIds.length, (period + 1) * linkIds.length);
+for (const figure of figures) figure.values = inPeriod(figure.values);
+for (const layer of data.layers) if (!layer.nodes) layer.band_of = inPeriod(layer.band_of);
+
+function showPeriod(number) {
+  location.hash = `period-${number}`;
+  location.reload();
+}
+for (const button of switches) {
+  button.setAttribute("aria-pressed", +button.dataset.period === period);
+  button.addEventListener("click", () => showPeriod(button.dataset.period));
+}
+
 const [fromNodes, toNodes] = [tail, head].map((ends) => ends.map((node) => nodeIds[node]));
 
 /** Writes any of these values with the decimals that give the largest three figures. */

@@ -75,7 +75,8 @@ function drawLinks(section) {
 
   /** A link that a card names is shown on the map, or where it has no place there, in the table. */
   function lookUp(button) {
-    const link = +button.dataset.link;
+    const [when, link] = [Math.floor(button.dataset.link / linkIds.length), button.dataset.link % linkIds.length];
+    if (when !== period) return showPeriod(when);
     if (atlas?.has(link)) return atlas.show(link, button);
     search.value = `link ${linkIds[link]}`;
     found = [link];

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from pigou.instances.file.settings import FILE_KEYS
 from pigou.report.page import Page
@@ -13,10 +14,11 @@ def add(page: Page) -> None:
     """The size of the instance at the top, and its settings at the end."""
     instance = page.instance
     page.about += [
-        counted(instance.network.size, "link"),
+        counted(instance.network.original.size, "link"),
         counted(len(instance.named), "class of travellers", "classes of travellers"),
     ]
-    if (weights := instance.network.cross_weights) is not None:
+    page.about += [counted(len(instance.periods), "period")] * bool(instance.periods)
+    if (weights := instance.network.original.cross_weights) is not None:
         page.about.append(counted(weights.nnz, "link interaction"))
     facts = Facts(list(_settings(page)))
     page.section("Inputs", facts, *page.summary["assumptions"], place="details")
@@ -28,14 +30,21 @@ def toll_file(page: Page) -> str | None:
     return path and Path(path).name
 
 
+def _without_folders(files: Any) -> Any:
+    if isinstance(files, dict):
+        return {when: _without_folders(own) for when, own in files.items()}
+    return Path(files).name if isinstance(files, str) else files
+
+
 def _settings(page: Page) -> Iterator[tuple[str, str]]:
     instance = page.summary["instance"]
     titles = ("network", "today", "demand", "choice", "routes")
     sections = [(title, instance.get(title, {})) for title in titles]
     sections += [("class", own) for own in instance["classes"]]
+    sections += [("period", own) for own in instance.get("periods", ())]
     for title, section in [*sections, ("trials", page.summary.get("experiment") or {})]:
         values = {
-            key: Path(value).name if key in FILE_KEYS and isinstance(value, str) else value
+            key: _without_folders(value) if key in FILE_KEYS else value
             for key, value in section.items()
             if value
         }

@@ -35,7 +35,9 @@ def add_origins(page: Page) -> None:
     )
     gains = dict(zip(origins["origin"].tolist(), origins["change_per_trip"], strict=True))
     unit = f"{page.money_unit} a trip, against {page.baseline}"
-    page.layers.append(node_layer("Gain by origin", unit, gains, page.instance.network, gains=True))
+    page.layers.append(
+        node_layer("Gain by origin", unit, gains, page.instance.network.original, gains=True)
+    )
 
 
 def add_select_link(page: Page) -> None:

@@ -1,0 +1,62 @@
+"""The periods that an instance file lists, and the trip tables that belong to them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pigou.formulation.errors import InputError
+from pigou.formulation.network.delay import Delay, Mixed
+from pigou.formulation.network.periods import Period
+from pigou.formulation.travellers.demand import Trips
+from pigou.formulation.travellers.shifts import Shifts
+from pigou.instances.file.document import Document
+from pigou.instances.file.settings import Settings, ShiftSettings
+from pigou.instances.readers.links import Links
+from pigou.instances.tables.reading import Reading
+
+
+def build_periods(
+    settings: Settings,
+    links: Links | None,
+    tables: Mapping[Any, Trips],
+    document: Document,
+    reading: Reading,
+) -> list[Period]:
+    """The periods, given each trip table by its path. The reading gets their problems."""
+    periods = []
+    for n, own in enumerate(settings.periods or ()):
+        delay = _delay(links, n) if links and links.by_period else None
+        try:
+            own_tables = tables.get(own.trips), tables.get(own.transit)
+            periods.append(Period(own.name, own.hours, *own_tables, own.scale, delay))
+        except InputError as error:
+            reading.refuse(f"{document.where('periods', n, error.key or 'name')}: {error}")
+    return periods
+
+
+def _delay(links: Links, period: int) -> Delay:
+    """The period's own delay. Connectors that were made for zones are the same all day."""
+    own = links.by_period[period].network
+    read, made = np.split(np.arange(links.network.size), [own.size])
+    if not len(made):
+        return own.delay
+    return Mixed.of((read, own.delay.select(read)), (made, links.network.delay.select(made)))
+
+
+def table_of(named: str | Mapping[str, str] | None, tables: Mapping[Any, Trips]) -> Trips | None:
+    """The table at a path, or the one made of a path for each period."""
+    if not isinstance(named, Mapping):
+        return tables.get(named)
+    found = {period: tables[path] for period, path in named.items() if path in tables}
+    return Trips.of_periods(found) if found else None
+
+
+def build_shifts(
+    settings: ShiftSettings | None, document: Document, *at: str | int
+) -> Shifts | None:
+    """The shifts that stand at this place in the file."""
+    try:
+        return Shifts(**settings.model_dump()) if settings else None
+    except InputError as error:
+        raise InputError(f"{document.where(*at, 'shift', error.key or '')}: {error}") from None
