@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from browsing import cards, centre, column, faults, on_screen, printed
+from helpers import paper_town
 
 import pigou
 from pigou.outputs import document
@@ -22,7 +23,14 @@ def page_of(result, **entries):
     return describe(result, document(result) | {"route_gap": 0} | entries, result.tables())
 
 
-def test_a_solution_says_what_to_charge_what_it_gains_and_how_sure(report, town, tmp_path):
+@pytest.fixture(scope="module")
+def papers():
+    """The town under the paper's keys, whose tolls and gain have the sizes assumed here."""
+    return pigou.solve(paper_town(), method="newton")
+
+
+def test_a_solution_says_what_to_charge_what_it_gains_and_how_sure(report, papers, tmp_path):
+    town = papers
     write(town, tmp_path, (), {}, {"route_gap": 0})
     page = report(tmp_path)
     said, top = cards(page), town.links().nlargest(1, "toll").to_dict("records")[0]
@@ -33,7 +41,9 @@ def test_a_solution_says_what_to_charge_what_it_gains_and_how_sure(report, town,
     assert said[SURE][0] == "Best possible"
     assert page.get_attribute("body", "class") == "good"
     assert page.locator("#warnings li").all_inner_texts() == list(town.warnings)
-    assert town.verdict in page.inner_text("#details")
+    proof, doubt = town.verdict.split(" The route gap is")
+    assert proof in page.inner_text("#details")
+    assert page.inner_text("body").count(doubt) == 1
     assert str(next(iter(town.instance.source.files))).rsplit("town", 1)[0] not in page.content()
 
 
@@ -85,8 +95,8 @@ def test_a_capped_run_tells_its_own_figures_from_the_optimum(report, folders, to
     assert page.locator(".chart").first.locator("polygon").count() == 2
 
 
-def test_a_rule_or_a_method_that_did_not_converge_is_marked(report, folders, town):
-    run = pigou.run(town.problem, "half", method="newton", max_trials=2)
+def test_a_rule_or_a_method_that_did_not_converge_is_marked(report, folders, papers):
+    run = pigou.run(papers.problem, "half", method="newton", max_trials=2)
     assert page_of(run).status == "A rule did not converge"
     page = report(folders["compare"])
     assert page.inner_text(".status") == "A method did not converge"
@@ -134,7 +144,8 @@ def test_not_converged_is_unmistakable(error, report, town):
     assert page.locator("#alarm").bounding_box()["y"] == 0
 
 
-def test_a_campaign_without_demand_keeps_its_own_files(report, town, tmp_path):
+def test_a_campaign_without_demand_keeps_its_own_files(report, papers, tmp_path):
+    town = papers
     campaign = pigou.Campaign.start(replace(town.instance, trips=None), tmp_path, "msa")
     assert cards(report(campaign.status()))[SURE][0] == "Too early to say"
     for _ in range(4):
@@ -217,7 +228,8 @@ def test_a_result_brings_its_own_parts(report, with_its_own_parts, town):
     )
 
 
-def test_money_has_the_currency_of_the_instance(town):
+def test_money_has_the_currency_of_the_instance(papers):
+    town = papers
     page = page_of(pigou.solve(replace(town.instance, currency="£"), method="newton"))
     assert page.answers[GAIN].figure == f"+£{town.welfare_gain:,.0f}"
     assert page.layers[0].unit == "£ per car"
