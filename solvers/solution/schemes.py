@@ -1,10 +1,10 @@
 """What a solution says of its scheme: the levels, and what other levels would give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pigou.formulation.arrays import Floats, Mask
-from pigou.formulation.pricing.charge import Charge
 from pigou.formulation.pricing.scheme import Scheme
 
 if TYPE_CHECKING:
@@ -63,8 +63,8 @@ def per_unit(unit: str) -> str:
     return "" if unit == "passage" else f" per {'unit of length' if unit == 'length' else unit}"
 
 
-def _payers(charge: Charge) -> str:
-    return "all" if charge.classes is None else ", ".join(map(str, charge.classes))
+def _listed(names: Sequence[Any] | None) -> str:
+    return "all" if names is None else ", ".join(map(str, names))
 
 
 def tables(solution: "Solution") -> dict[str, Any]:
@@ -74,13 +74,15 @@ def tables(solution: "Solution") -> dict[str, Any]:
     found = {}
     if isinstance(solution.scheme, Scheme) and (charges := solution.charges) and charges.names:
         owners = solution.scheme.owners(solution.instance)
+        when = [_listed(charge.periods) for charge in owners]
         found["charges"] = pd.DataFrame(
             {
                 "charge": charges.names,
                 "level": charges.levels,
                 "per": [*units(solution).values()],
                 "links": charges.link_counts,
-                "classes": [_payers(charge) for charge in owners],
+                "classes": [_listed(charge.classes) for charge in owners],
+                **({"periods": when} if solution.instance.periods else {}),
                 "state": charges.states(),
                 "lower": charges.lower,
                 "upper": charges.upper,

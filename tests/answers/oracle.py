@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 from scipy.optimize import root
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 
 def optimum(instance):
@@ -59,3 +59,38 @@ def routes(instance, origin, destination):
         graph.remove_edges_from([e for e in graph.edges if e[0] not in r or r[e[0]] >= r[e[1]]])
     paths = nx.all_simple_edge_paths(graph, origin, destination)
     return np.array([np.isin(range(network.size), [a for *_, a in path]) for path in paths], float)
+
+
+def day(solution, flows, tolls, today_costs=None):
+    """The class flows and costs of town-day's travellers who see these flows and tolls.
+
+    They choose among car and transit in each period at once, with the default rates.
+    Without ``today_costs`` it is today, and they make the trips of the table.
+    """
+    instance, listed = solution.instance, solution.routes()
+    ids, bpr = instance.network.original.link_ids, instance.network.original.delay
+    share, value = np.array([(c.share, c.value_of_time) for c in instance.classes]).T
+    hours, scale = np.array([[1], [2]]), np.array([1, 1.2])
+    load = flows.sum(axis=0).reshape(2, -1) / (hours * bpr.capacity)
+    times = bpr.free_flow_time * (1 + bpr.b * load**bpr.power)
+    minutes = times + tolls.reshape(2, -1) / value[:, None, None]
+    cars, transit = (
+        dict(zip(zip(own.origin, own.destination, strict=True), own.volume, strict=True))
+        for own in (instance.trips, instance.transit)
+    )
+    loaded, costs = np.zeros_like(minutes), {}
+    for pair, rows in listed.groupby(["origin", "destination"]):
+        uses = [
+            np.array([np.isin(ids, [*map(int, own.split())]) for own in links], float)
+            for links in (rows["links"][rows["period"] == name] for name in ("peak", "off-peak"))
+        ]
+        utility = [-2 * minutes[:, p] @ uses[p].T for p in (0, 1)]
+        costs[pair] = np.column_stack([-logsumexp(own, axis=1) / 2 for own in utility])
+        change = costs[pair] - (today_costs or costs)[pair]
+        weights = cars[pair] * scale * np.exp(-0.03 * change)
+        others = transit.get(pair, 0) * scale.sum()
+        ratio = (weights.sum(axis=1) + others) / (cars[pair] * scale.sum() + others)
+        trips = (share * ratio ** (0.005 / 0.03 - 1))[:, None] * weights
+        for p in (0, 1):
+            loaded[:, p] += trips[:, [p]] * softmax(utility[p], axis=1) @ uses[p]
+    return loaded.reshape(flows.shape), costs

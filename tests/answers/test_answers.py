@@ -16,6 +16,12 @@ def as_in_the_paper(name):
     return pigou.load_instance(name, paper=True)
 
 
+def as_stored(name):
+    """Shifts need pivoted demand, which the paper does not have."""
+    instance = pigou.load_instance(name)
+    return instance if instance.periods else as_in_the_paper(name)
+
+
 def deterministic(name):
     return pigou.load_instance(name, {"choice.model": "deterministic"})
 
@@ -23,7 +29,7 @@ def deterministic(name):
 @pytest.mark.parametrize("name", pigou.bundled_names())
 @pytest.mark.parametrize("method", ["eq15", "welfare", "newton"])
 def test_bundled_instances(name, method):
-    solution = pigou.solve(as_in_the_paper(name), method=method)
+    solution = pigou.solve(as_stored(name), method=method)
     assert_optimal(solution)
     assert_matches(solution, HERE / f"{name}.csv")
 
@@ -37,6 +43,15 @@ def test_the_oracle_gives_the_stored_answer(name):
         instance = replace(instance, routes=pigou.GivenRoutes(found))
     flows, tolls = oracle.optimum(instance)
     assert_matches(replace(solution, class_flows=flows, tolls=tolls), HERE / f"{name}.csv", 1e-8)
+
+
+def test_the_oracle_holds_the_day_in_equilibrium():
+    best = pigou.solve("town-day")
+    today = best.baseline
+    loaded, costs = oracle.day(best, today.class_flows, today.tolls)
+    assert loaded == pytest.approx(today.class_flows, abs=1e-4)
+    loaded, _ = oracle.day(best, best.class_flows, best.tolls, costs)
+    assert_matches(replace(best, class_flows=loaded), HERE / "town-day.csv")
 
 
 def test_the_paradox_of_braess():

@@ -130,7 +130,9 @@ def test_the_bundled_day_by_commands(tmp_path):
     peak = run("solve town-day --scheme peak.toml --out peak --tables skims,routes --figures png")
     assert peak["periods"]["off-peak"]["revenue"] == 0 < peak["where_trips_went"]["another_period"]
     assert {"tolls-1.png", "tolls-2.png"} <= {own.name for own in (tmp_path / "peak").iterdir()}
-    assert "Where the trips went" in (tmp_path / "peak" / "report.html").read_text("utf-8")
+    page = (tmp_path / "peak" / "report.html").read_text("utf-8")
+    assert "Where the trips went" in page
+    assert "on 2 links, during peak." in page
     run("solve town-day --out best")
     assert run("verify town-day best/links.csv")["passed"]
     run("campaign start town-day pilot")

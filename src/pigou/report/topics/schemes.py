@@ -45,10 +45,11 @@ def _charges_card(page: Page, charges: list[Mapping[str, Any]]) -> Card:
     for row in charges:
         price = f"{page.price(row['level'])} " * (len(charges) > 1)
         payers = "" if row["classes"] == "all" else f", from {row['classes']}"
+        when = "" if row.get("periods", "all") == "all" else f", during {row['periods']}"
         held = f", {row['state']}" if "bound" in row["state"] else ""
         unit = row["per"].replace("length", "unit of length")
         where = f"each {unit} on {counted(row['links'], 'link')}"
-        remarks.append(f"{row['charge']}: {price}for {where}{payers}{held}.")
+        remarks.append(f"{row['charge']}: {price}for {where}{payers}{when}{held}.")
     if page.summary.get("fixed_tolls"):
         remarks.append("The scheme's fixed tolls are charged too.")
     return Card(" and ".join(page.price(row["level"]) for row in charges), " ".join(remarks))
@@ -62,6 +63,7 @@ def _add_charges(page: Page, charges: Any) -> None:
         "per": ("Per", text),
         "links": ("Links", text),
         "classes": ("Who pays", text),
+        "periods": ("When", text),
         "state": ("The level is", text),
         "revenue": ("Revenue", page.money),
     }

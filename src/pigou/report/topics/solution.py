@@ -84,7 +84,7 @@ def gain_card(page: Page, gain: float | None) -> Card:
     remark = (
         f"in welfare over {page.baseline}: the {'added ' * bool(page.before('revenue'))}revenue "
         f"plus what travellers {'and others ' * bool(page.before('external_cost'))}gain or lose, "
-        "in the period of the trip table."
+        f"in {'all periods together' if page.instance.periods else 'the period of the trip table'}."
     )
     return Card(
         page.change(gain), remark + from_roads(page), "bad" if is_loss(page, gain) else "plain"
