@@ -142,7 +142,7 @@ class Fit:
         links = [link for link in np.argsort(-worst) if worst[link]]
         said = {
             f"The fit leaves out the counts on {some(map(network.describe, links), 4)}, which no "
-            "likely model comes near. Check the counter there, and the network.": links,
+            "likely model comes near. Check the counter there, the network and its routes.": links,
             f"The fit was still improving after {MAX_STEPS} steps.": not self.converged,
             f"The fit stopped growing routes after {ROUTE_ROUNDS} rounds, at a route gap of "
             f"{self.prediction.route_gap:.1e}, which is short of routes.gap. Calibrate the fitted "
