@@ -51,7 +51,7 @@ def check_instance(source: InstanceSource, overrides: Mapping[str, Any] | None =
 
 
 def _network_facts(instance: Instance) -> dict[str, Any]:
-    network, own = instance.network, instance.source.settings["network"]
+    network, own = instance.network.original, instance.source.settings["network"]
     weights = network.cross_weights
     return {
         "name": instance.name,
@@ -63,6 +63,7 @@ def _network_facts(instance: Instance) -> dict[str, Any]:
         "nodes_with_coordinates": int(np.isfinite(network.positions[:, 0]).sum()),
         **{name: own[name] for name in own if name.endswith("_unit")},
         "classes": len(instance.named),
+        **({"periods": len(instance.periods)} if instance.periods else {}),
         **({"length_unit": network.length_unit} if network.length_unit else {}),
     }
 
@@ -77,7 +78,8 @@ def _problem(instance: Instance, facts: dict[str, Any], reading: Reading) -> Pro
     problem = Problem.of(instance, pairs)
     pairs = problem.pairs
     facts["trips_without_route"] = float(pairs.without_route)
-    facts["zones"] = len(np.union1d(pairs.origin, pairs.destination))
+    zones = instance.network.nodes[np.union1d(pairs.origin, pairs.destination)]
+    facts["zones"] = len(np.unique(zones))
     facts["pairs"] = len(pairs.origin)
     facts["routes"] = problem.route_count
     if isinstance(problem.routes, EfficientRoutes):
