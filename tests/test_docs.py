@@ -3,10 +3,9 @@
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
+import forking
 import pytest
 from helpers import pigou_command
 
@@ -64,8 +63,7 @@ def test_the_cordon_study_prints_what_it_shows(shared, tmp_path):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_of_a_page_runs(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    command = [sys.executable, "-X", "utf8", "page.py"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8")
+    done = forking.python(["page.py"], tmp_path)
     assert done.returncode == 0, done.stderr
     assert not re.search(ABOUT_ROUTES_OR_DEMAND, done.stderr)
 
