@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -117,10 +117,10 @@ class Instance:
         """With the links that exist only today, and a copy for each period."""
         network = self.network
         if self.today and self.today.network:
-            if any(own.delay for own in self.periods):
+            if any(own.delay or own.background is not None for own in self.periods):
                 raise UnsupportedError(
-                    "today's links cannot be others where the periods have times or capacities of "
-                    "their own. Give the periods only their hours."
+                    "today's links cannot be others where the periods have times, capacities or "
+                    "background traffic of their own. Give the periods only their hours."
                 )
             completed = self.today.completed(network.original)
             network = network if completed is network.original else completed
@@ -363,8 +363,13 @@ class Instance:
     @cached_property
     def supply(self) -> Supply:
         """Times and eq. 14 as functions of the class link flows."""
-        parts, weights = (self.network.delay, self.pce, self.toll_value), self.network.cross_weights
-        return Supply(*parts) if weights is None else InteractingSupply(*parts, weights)
+        network, value = self.network, self.network.background_value_of_time
+        if value is None:
+            value = (self.value_of_time @ self.class_mix) / (self.pce @ self.class_mix)
+        weights = network.cross_weights
+        kind = Supply if weights is None else partial(InteractingSupply, weights=weights)
+        empty = kind(network.delay, self.pce, self.toll_value, background=value * network.preload)
+        return empty.preloaded(network.preload)
 
     def payments(self, tolls: Floats) -> Floats:
         """What one vehicle pays, by class and link.
@@ -388,8 +393,10 @@ class Instance:
         return float(np.vdot(flows, self.payments(tolls)))
 
     def welfare(self, surplus: Floats, flows: Floats, tolls: Floats) -> float:
-        """The classes' consumer surplus plus revenue, less the external cost."""
-        return float(surplus.sum() + np.vdot(flows, self.payments(tolls) - self.external_cost))
+        """The classes' consumer surplus plus revenue, less the external cost and the background
+        traffic's time."""
+        net = np.vdot(flows, self.payments(tolls) - self.external_cost)
+        return float(surplus.sum() + net - self.supply.background_cost(flows))
 
     def link_costs(self, times: Floats, tolls: Floats) -> Floats:
         """v t + e τ plus the running cost, by class and link (eq. 9), or else ``CLOSED``."""

@@ -115,6 +115,12 @@ def _two_periods(instance):
     return _first_class(shift=pigou.Shifts(mode="0.2/minute", destination=0.3))(instance)
 
 
+def _background(instance):
+    network = instance.network
+    flows = network.capacity * np.resize([0.5, 0, 0.2], network.size)
+    return replace(instance, network=replace(network, background=flows))
+
+
 def _together(*changes):
     def change(instance):
         for step in changes:
@@ -130,6 +136,7 @@ INTERACTING = {
     "opposing flow": _together(_one_class, _opposing),
     "one-way interactions": _together(_own_trips, _delay(_odd_powers), _one_way_interactions),
     "give-way junctions": _give_way,
+    "opposing background": _together(_background, _opposing),
 }
 
 STOCHASTIC = {
@@ -161,6 +168,7 @@ STOCHASTIC = {
     "mixed delay": _delay(_mixed),
     "odd powers": _delay(_odd_powers),
     "through traffic": _together(_first_class(beta=0), _set(pivot=True)),
+    "background": _together(_own_trips, _background, _delay(_mixed)),
     "shifts": _two_periods,
     "shifts and linear demand": _together(
         _two_periods, _set(demand=pigou.Linear(0.1), routes=None)

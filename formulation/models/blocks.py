@@ -97,5 +97,18 @@ def add_mean_values(model: Model) -> None:
     values = {a: float(start[at]) for a, at in layout.congestible.items()}
     model.mean_value = pyo.Param(model.congestible, initialize=values, mutable=True)
     felt = layout.felt(model.x)
-    own = {a: model.mean_value[a] * x * layout.delay[a].slope(felt[a]) for a, x in model.x.items()}
+    background = layout.instance.supply.background.tolist()
+    own = {
+        a: (model.mean_value[a] * model.x[a] + background[at]) * layout.delay[a].slope(felt[a])
+        for a, at in layout.congestible.items()
+    }
     model.marginal_toll = pyo.Expression(model.links, initialize=layout.caused(own))
+
+
+def background_cost(model: Model) -> Value:
+    """Σ v⁰ x⁰ t, the value of the background traffic's time. It is 0 without any."""
+    layout, supply = model.layout, model.layout.instance.supply
+    elsewhere = supply.background * supply.times(0 * layout.flows)
+    elsewhere[list(layout.links.values())] = 0
+    values = {a: float(supply.background[at]) for a, at in layout.links.items()}
+    return float(elsewhere.sum()) + sum(own * model.time[a] for a, own in values.items() if own)

@@ -41,11 +41,13 @@ class Layout:
         self.routes = self.problem.listed
         network, pairs = self.instance.network, self.problem.pairs
         self.classes = {c.name: m for m, c in enumerate(self.instance.classes)}
-        grows = self.instance.generates_routes
+        grows, supply = self.instance.generates_routes, self.instance.supply
         used = np.arange(network.size) if grows else np.unique(self.routes.links)
+        if not supply.separable:  # Background traffic may be delayed where no route goes.
+            used = np.union1d(used, np.flatnonzero(supply.background))
         self.links = dict(zip(network.link_labels[used].tolist(), used.tolist(), strict=True))
         self.congestible = {a: at for a, at in self.links.items() if network.causes_delay[at]}
-        self.delay = {a: network.delay.link(at) for a, at in self.links.items()}
+        self.delay = {a: supply.delay.link(at) for a, at in self.links.items()}
         ends = [network.node_labels[own].tolist() for own in (pairs.origin, pairs.destination)]
         self.cells: dict[Cell, tuple[int, int]] = {
             (name, ends[0][w], ends[1][w]): (m, w)

@@ -27,6 +27,7 @@ def eq15(task: Task) -> Model:
     S is the expected least cost at the link costs v t(x) + v̄ x t'(x). The link's mean value of
     time v̄ is a parameter, set anew from each solution. At the end the objective is the welfare.
     An external cost is part of the toll, and what it raises only makes good the harm.
+    Background traffic adds v⁰ x⁰ t'(x) to the toll, and −v⁰ x⁰ t to the link term.
 
     Where links interact, the link term is x τ(x). The optimum may then be a saddle of this
     objective, so x is also held to the travellers' choice.
@@ -36,6 +37,7 @@ def eq15(task: Task) -> Model:
         choice_blocks.add_chosen_flows(model)
         blocks.add_link_balance(model)
     link_terms = sum(x * model.marginal_toll[a] for a, x in model.x.items())
+    link_terms -= blocks.background_cost(model)
     blocks.set_objective(model, link_terms + sum(model.demand_term.values()))
     return model
 
@@ -46,7 +48,8 @@ def welfare(task: Task) -> Model:
 
         max over f, q   Σ_cells ∫₀^q D⁻¹ − Σ_a y t(x) − Σ f ln(f / q) / θ − other costs
 
-    with y = Σ v flow. The other costs are the running and the external ones.
+    with y = Σ v flow. The other costs are the running and the external ones, and the background
+    traffic's time.
     """
     model = blocks.new_model(task, "welfare")
     demand_blocks.add_trips(model)
@@ -62,6 +65,7 @@ def welfare(task: Task) -> Model:
         for m, c in enumerate(instance.classes)
         for a, at in layout.links.items()
     )
+    travel_cost += blocks.background_cost(model)
     benefit, dispersion = sum(model.benefit.values()), sum(model.dispersion.values())
     blocks.set_objective(model, benefit - travel_cost - dispersion, pyo.maximize)
     return model

@@ -13,7 +13,7 @@ from pigou.formulation.task import Goal, Task
 def mpec(task: Task) -> Model:
     """Welfare or revenue as a function of the levels, with the equilibrium as constraints:
 
-        max over levels   Σ_cells ∫_S^∞ D + Σ payment × flow − external costs
+        max over levels   Σ_cells ∫_S^∞ D + Σ payment × flow − costs to others
         subject to        flows = loading(t(x), payments)
 
     Deterministic choice has no loading, and Wardrop's conditions take its place.
@@ -33,7 +33,7 @@ def mpec(task: Task) -> Model:
 
     surplus = sum(model.top_surplus.values())
     model.revenue = pyo.Expression(expr=pyo.sum_product(model.payment, model.flow))
-    external = sum(
+    external = blocks.background_cost(model) + sum(
         instance.external_cost[layout.classes[m], layout.links[a]] * flow
         for (m, a), flow in model.flow.items()
     )

@@ -14,7 +14,7 @@ class Counts:
     """Vehicles on each link, in the network's order. NaN stands for a link with no counter.
 
     Attributes:
-        total: All vehicles.
+        total: All vehicles, with any background traffic.
         by_class: The same by class, one row each, if the counters tell classes apart.
         together: Where a link's count is of both directions together, the position of the
             opposite link, and elsewhere -1. None if every count is of one link.
@@ -45,6 +45,6 @@ class Counts:
             )
 
     @classmethod
-    def of_classes(cls, by_class: Any) -> Self:
-        """From counts by class alone."""
-        return cls(np.sum(by_class, axis=0), by_class)
+    def of_classes(cls, by_class: Any, background: Any = 0.0) -> Self:
+        """From counts by class alone, on links with this background traffic."""
+        return cls(np.sum(by_class, axis=0) + background, by_class)

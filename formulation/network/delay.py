@@ -305,6 +305,29 @@ class Mixed(Delay):
                 yield everywhere, cause
 
 
+class Preloaded(Delay):
+    """Another delay as a function of the flow that comes on top of a fixed one."""
+
+    empty: Delay
+    preload: Value
+
+    def __init__(self, empty: Delay, preload: Value) -> None:
+        sizes = {"free_flow_time": empty.free_flow_time, "capacity": empty.capacity}
+        vars(self).update(sizes, empty=empty, preload=preload)
+
+    def time(self, x: Value) -> Value:
+        return self.empty.time(x + self.preload)
+
+    def slope(self, x: Value) -> Value:
+        return self.empty.slope(x + self.preload)
+
+    def integral(self, x: Value) -> Value:
+        return self.empty.integral(x + self.preload) - self.empty.integral(self.preload)
+
+    def link(self, index: int) -> Delay:
+        return Preloaded(self.empty.link(index), float(self.preload[index]))
+
+
 def flow_at_delay(delay: Delay, minutes: Floats, halvings: int = 30) -> Floats:
     """The flow at which each link takes so many minutes more than when empty, or inf if none.
 

@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pigou.formulation.arrays import Floats, Ids, Ints, Mask, among, as_ids, find, frozen
+from pigou.formulation.arrays import (
+    MAX_AMOUNT,
+    Floats,
+    Ids,
+    Ints,
+    Mask,
+    among,
+    as_ids,
+    find,
+    frozen,
+)
 from pigou.formulation.errors import InputError, require_positive, some
 from pigou.formulation.network.delay import PRACTICAL_DELAY, Delay, flow_at_delay, formula_faults
 from pigou.formulation.network.interactions import Interactions, weight_matrix
@@ -40,6 +50,9 @@ class Network:
             for each unit of length. It is one number, or one a link.
         closed: The ids of links that nobody may use, such as one that is to be removed.
         attributes: Columns of the user's own for the table of links. Their ``link`` has the ids.
+        background: A fixed flow of cars on each link, which pays no toll. With periods it is for
+            each of their ``hours``.
+        background_value_of_time: Of one such car. By default it is the classes' mean.
         copies: Set by an instance with periods, whose network has the links once for each.
         nodes: The sorted ids of the nodes that have a link, once for each period.
         tail, head: The position in ``nodes`` of each link's ends.
@@ -59,17 +72,21 @@ class Network:
     attributes: Mapping[str, Any] | None = added(None)
     length_unit: str | None = added(None)
     copies: Copies | None = added(None)
+    background: Any = added(None)
+    background_value_of_time: float | None = added(None)
     nodes: Ids = field(init=False)
     tail: Ints = field(init=False)
     head: Ints = field(init=False)
 
-    BY_LINK = ("from_node", "to_node", "link_ids", "length", "external_cost")
+    BY_LINK = ("from_node", "to_node", "link_ids", "length", "external_cost", "background")
 
     def __post_init__(self) -> None:
         size = len(self.from_node)
         if size == 0:
             raise InputError("the network has no links")
-        for name in ("to_node", "link_ids", "length"):
+        if isinstance(self.background, Mapping) or np.isscalar(self.background):
+            raise InputError(f"background needs a flow for each of {size} links, in their order")
+        for name in ("to_node", "link_ids", "length", "background"):
             values = getattr(self, name)
             if values is not None and len(values) != size:
                 raise InputError(f"from_node has {size} values, but {name} has {len(values)}")
@@ -80,6 +97,8 @@ class Network:
                 f"length_unit must be {some(METRES)} or None, not {self.length_unit!r}"
             )
         require_positive("opposing", self.opposing, or_zero=True)
+        if (value := self.background_value_of_time) is not None:
+            require_positive("background_value_of_time", value, or_zero=True)
 
         ends = as_ids(np.concatenate([as_ids(self.from_node), as_ids(self.to_node)]))
         nodes, position = np.unique(ends, return_inverse=True)
@@ -91,6 +110,7 @@ class Network:
             "to_node": ends[size:],
             "link_ids": as_ids(np.arange(1, size + 1) if self.link_ids is None else self.link_ids),
             "length": None if self.length is None else frozen(self.length),
+            "background": None if self.background is None else frozen(self.background),
             "centroids": as_ids(self.centroids),
             "interactions": None if listed is None else Interactions.of(listed),
             "opposing": float(self.opposing),
@@ -125,6 +145,9 @@ class Network:
                 "external_cost is money for each unit of length. Both must be numbers from 0 up, "
                 f"and are not on {some(map(self.describe, links), 4)}"
             )
+        if len(links := np.flatnonzero(~((self.preload >= 0) & (self.preload <= MAX_AMOUNT)))):
+            where = some(map(self.describe, links), 4)
+            raise InputError(f"background must be a number from 0 up, and is not on {where}")
         self.mask(self.closed)
 
     def __repr__(self) -> str:
@@ -156,7 +179,9 @@ class Network:
     @cached_property
     def original(self) -> "Network":
         """The links as they were before they were copied for each period."""
-        return replace(self.by_period[0], delay=self.copies.delay) if self.copies else self
+        if not (copies := self.copies):
+            return self
+        return replace(self.by_period[0], delay=copies.delay, background=copies.background)
 
     def period_of(self, at: Any, among: Any) -> dict[str, Any]:
         """The column ``period`` for these positions among ``nodes`` or the links, if it has any."""
@@ -211,6 +236,11 @@ class Network:
         rate = frozen(0 if self.external_cost is None else self.external_cost)
         length = np.full(self.size, np.nan) if self.length is None else self.length
         return frozen(rate * np.where(rate == 0, 0, length))
+
+    @cached_property
+    def preload(self) -> Floats:
+        """x⁰: ``background``, or else 0 on each link."""
+        return frozen(np.zeros(self.size)) if self.background is None else self.background
 
     @cached_property
     def congestible(self) -> Mask:

@@ -19,10 +19,11 @@ class Period:
     """A part of the day.
 
     Attributes:
-        hours: A factor on every capacity.
+        hours: A factor on every capacity, and on the background traffic.
         trips, transit: Its own ``Trips`` by car and by other modes, in place of the common ones.
         scale: A factor on the tables that are common to all periods. It is 1 by default.
         delay: Its own delay of every link, in place of the network's, before ``hours``.
+        background: The same for the background traffic.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Period:
     transit: Any = None
     scale: float | None = None
     delay: Delay | None = None
+    background: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -45,12 +47,14 @@ class Copies:
     """What a network with a copy of the links for each period was made from."""
 
     delay: Delay
+    background: Any
     periods: Sequence[Period]
 
     def serves(self, periods: Sequence[Period]) -> bool:
         """Whether these periods would make the same links."""
         mine, theirs = (
-            [(p.name, p.hours, p.delay) for p in own] for own in (self.periods, periods)
+            [(p.name, p.hours, p.delay, np.asarray(p.background).tolist()) for p in own]
+            for own in (self.periods, periods)
         )
         return mine == theirs
 
@@ -64,20 +68,26 @@ def in_periods(network: "Network", periods: Sequence[Period]) -> "Network":
         return network
     if repeated := [name for name, uses in Counter(p.name for p in periods).items() if uses > 1]:
         raise InputError(f"these period names are used more than once: {some(repeated)}")
-    links, parts = np.arange(network.size), []
+    links, parts, preloads = np.arange(network.size), [], []
     for n, period in enumerate(periods):
         try:
             own = replace(network, delay=period.delay) if period.delay else network
+            own = own if period.background is None else replace(own, background=period.background)
         except InputError as error:
             raise InputError(f"period {period.name!r}: {error}") from None
         delay = own.delay.select(links).with_capacity(period.hours * own.capacity)
         parts.append((n * network.size + links, delay))
+        preloads.append(period.hours * own.preload)
     repeated_fields: dict[str, Any] = {
         name: np.tile(values, len(periods))
         for name in network.BY_LINK
         if np.ndim(values := getattr(network, name))
     }
+    repeated_fields["background"] = np.concatenate(preloads) if np.any(preloads) else None
     roads = [replace(own, trips=None, transit=None, scale=None) for own in periods]
     return replace(
-        network, delay=Mixed.of(*parts), copies=Copies(network.delay, roads), **repeated_fields
+        network,
+        delay=Mixed.of(*parts),
+        copies=Copies(network.delay, network.background, roads),
+        **repeated_fields,
     )

@@ -1,13 +1,13 @@
 """The road's side of the model: times and eq. 14 at given flows, and their derivatives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pigou.formulation.arrays import Floats
-from pigou.formulation.network.delay import Delay
+from pigou.formulation.network.delay import Delay, Preloaded
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,18 +18,29 @@ class Supply:
     delay to all of them, y = Σ v flow.
 
     Attributes:
+        delay: Each link's time, as a function of the travellers' flow.
         pce, value: e and v, by class.
+        background: v⁰ x⁰, the value of a minute's delay to each link's background traffic.
     """
 
     delay: Delay
     pce: Floats
     value: Floats
+    background: Floats = field(kw_only=True)
 
     has_potential = True
     """Whether times are the gradient of ``potential``."""
     separable = True
     """Whether the cost of time is a sum of one term a link. Then given tolls have one equilibrium,
     welfare is concave if all cars value time alike, and its ceiling splits by link."""
+
+    def preloaded(self, cars: Floats) -> Self:
+        """The same roads with this fixed flow on them."""
+        return replace(self, delay=Preloaded(self.delay, self.felt(cars))) if cars.any() else self
+
+    def valued(self, flows: Floats) -> Floats:
+        """y + v⁰ x⁰: what a minute's delay on each link costs all its traffic."""
+        return self.value @ flows + self.background
 
     def felt(self, cars: Any) -> Any:
         """u = A x: the flow that sets each link's time. Here A is the identity."""
@@ -48,12 +59,16 @@ class Supply:
         return self.delay.slope(self.felt(cars))
 
     def marginal_tolls(self, flows: Floats) -> Floats:
-        """τ = Aᵀ (y t'(u)), which is eq. 14."""
+        """τ = Aᵀ ((y + v⁰ x⁰) t'(u)), which is eq. 14."""
         return self.caused(self.own_tolls(flows))
 
     def own_tolls(self, flows: Floats) -> Floats:
         """The part of eq. 14 that pays for delay on the link itself."""
-        return (self.value @ flows) * self.slope(self.pce @ flows)
+        return self.valued(flows) * self.slope(self.pce @ flows)
+
+    def background_cost(self, flows: Floats) -> float:
+        """Σ v⁰ x⁰ t: the value of the background traffic's time."""
+        return float(self.background @ self.times(flows)) if self.background.any() else 0.0
 
     def potential(self, flows: Floats) -> float:
         """Σ ∫ t, from an empty road to these flows."""
@@ -100,8 +115,8 @@ class Slopes:
 
     @cached_property
     def bend(self) -> Floats:
-        """y t''(u)."""
-        return (self._supply.value @ self._flows) * self._supply.delay.bend(self._felt)
+        """(y + v⁰ x⁰) t''(u)."""
+        return self._supply.valued(self._flows) * self._supply.delay.bend(self._felt)
 
     def times(self, change: Floats) -> Floats:
         """The change in times."""

@@ -36,7 +36,7 @@ class Today:
         tolls: What is charged today: a mapping from today's link ids, one number for each of
             today's links, or a row of those for each class. By default nothing.
         network: Today's links, if they are not the instance's. See ``counterparts``. Where they
-            state no lengths, external cost or interactions, they have the instance's.
+            state no lengths, external cost, interactions or background, they have the instance's.
         banned: By a class's name, the ids of today's links that it may not use today. A class
             that is left out has its own ``banned`` today too.
     """
@@ -77,6 +77,9 @@ class Today:
         length[at] = np.where(np.isnan(_lengths(old)), length[at], _lengths(old))
         if old.external_cost is not None:
             rates[at] = old.external_cost
+        if old.background is not None and (old.preload != network.preload[at]).any():
+            links = some(map(old.describe, np.flatnonzero(old.preload != network.preload[at])), 4)
+            raise InputError(f"background traffic never moves, but today's differs on {links}")
         felt = old.interactions and old.interactions.renamed(old.link_ids, network.link_ids[at])
         return replace(
             network,
@@ -138,6 +141,7 @@ def extended(network: Network, other: Network, at: Ints) -> Network:
     """The network with the other's links at these positions after its own."""
     after, rates = network.size + np.arange(len(at)), network.external_cost
     ids = after + 1 if _numbered_by_row(network, other) else other.link_ids[at]
+    preload = np.r_[network.preload, other.preload[at]]
     if rates is not None and np.ndim(rates):
         rates = np.r_[rates, np.broadcast_to(_rates(other), other.size)[at]]
     return replace(
@@ -148,6 +152,7 @@ def extended(network: Network, other: Network, at: Ints) -> Network:
         delay=Mixed.of((np.arange(network.size), network.delay), (after, other.delay.select(at))),
         length=None if network.length is None else np.r_[network.length, _lengths(other)[at]],
         external_cost=rates,
+        background=preload if preload.any() else None,
     )
 
 

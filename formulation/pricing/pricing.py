@@ -194,4 +194,5 @@ class MarginalCost(Pricing):
         return slopes.time_matrix() + slopes.toll_matrix(value) / value
 
     def road_cost(self, flows: Floats) -> float:
-        return float(self.instance.value_of_time @ flows @ self.supply.times(flows))
+        value = self.instance.value_of_time @ flows + self.supply.background
+        return float(value @ self.supply.times(flows))

@@ -10,7 +10,7 @@ from pigou.formulation.instance import Instance, Source
 from pigou.formulation.travellers.shifts import Shifts
 from pigou.instances.file.classes import build_classes
 from pigou.instances.file.document import Document, copied
-from pigou.instances.file.network import read_network_and_trips
+from pigou.instances.file.network import read_network_and_trips, with_background
 from pigou.instances.file.periods import build_periods, build_shifts
 from pigou.instances.file.today import read_today
 from pigou.instances.file.variants import build_behaviour, state_defaults
@@ -65,6 +65,7 @@ def read_instance(
     reading.allowed = settings.allow or ()
     reading.periods = [own.name for own in settings.periods or ()]
     links, tables = read_network_and_trips(settings, document, reading)
+    links = links and with_background(links, settings, reading)
     network = links.network if links else None
     classes = build_classes(settings, links, tables, document, reading)
     behaviour = build_behaviour(settings, network, document, reading)

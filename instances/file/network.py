@@ -11,6 +11,7 @@ from pigou.formulation.travellers.demand import Trips
 from pigou.instances.file.document import Document
 from pigou.instances.file.settings import Settings
 from pigou.instances.readers import centroids
+from pigou.instances.readers.background import background_by_period
 from pigou.instances.readers.interactions import with_interactions
 from pigou.instances.readers.links import Links, read_links
 from pigou.instances.readers.marks import Marks, marked_nodes
@@ -65,6 +66,23 @@ def read_network_and_trips(
         if len(more := np.r_[made, marked] if own.centroids == "zones" else made):
             network = centroids.with_more_centroids(network, more)
     return replace(links, network=network), tables
+
+
+def with_background(links: Links, settings: Settings, reading: Reading) -> Links:
+    """The links with the background traffic of each period's columns, and then of its table."""
+    network, source = links.network, settings.network.background
+    parts = [own.network.preload for own in links.by_period] or [network.preload]
+    flows = np.array([np.pad(own, (0, network.size - len(own))) for own in parts])
+    if source:
+        with reading.attempt():
+            listed = background_by_period(source, network, reading)
+            flows = np.where(np.isnan(listed), flows, listed)
+    if not flows.any():
+        return replace(links, network=replace(network, background=None)) if source else links
+    if settings.network.capacity_factor:
+        reading.note("network.capacity_factor does not multiply the background traffic.")
+    own = [*flows] if (flows != flows[0]).any() else []
+    return replace(links, network=replace(network, background=flows[0]), background=own)
 
 
 def _whens(settings: Settings) -> list[When]:

@@ -27,9 +27,10 @@ def build_periods(
     periods = []
     for n, own in enumerate(settings.periods or ()):
         delay = _delay(links, n) if links and links.by_period else None
+        roads = delay, links.background[n] if links and links.background else None
         try:
             own_tables = tables.get(own.trips), tables.get(own.transit)
-            periods.append(Period(own.name, own.hours, *own_tables, own.scale, delay))
+            periods.append(Period(own.name, own.hours, *own_tables, own.scale, *roads))
         except InputError as error:
             reading.refuse(f"{document.where('periods', n, error.key or 'name')}: {error}")
     return periods

@@ -11,6 +11,7 @@ from pigou.instances.readers.settings import (
     ANY_CASE,
     LinkSettings,
     Number,
+    Rate,
     Section,
     TripSettings,
     allowances,
@@ -22,10 +23,6 @@ from pigou.instances.tables.reading import split_part
 VERSION = 2
 MAX_CLASSES = 1_000
 MAX_PERIODS = 96
-
-
-def _rate(value: Any) -> Any:
-    return units.per_minute(value) if isinstance(value, str) else typed_number(value)
 
 
 def typed_rate(value: Any) -> Any:
@@ -47,7 +44,6 @@ def _words(value: Any) -> Any:
     return value.split(",") if isinstance(value, str) else value
 
 
-Rate = Annotated[float, BeforeValidator(_rate), Field(allow_inf_nan=False)]
 Sensitivity = Annotated[Any, BeforeValidator(typed_rate)]
 File = Annotated[str, Field(min_length=1)]
 SomeLinks = Annotated[list[str] | File, BeforeValidator(_listed)]
@@ -67,6 +63,7 @@ class NetworkSettings(LinkSettings):
     nodes: File | None = None
     zones: File | None = None
     interactions: File | None = None
+    background: File | None = None
     node_columns: dict[str, str] = Field(default_factory=dict)
     centroids: list[str] | Annotated[Literal["zones"], ANY_CASE] | None = None
 
@@ -189,6 +186,7 @@ FILE_KEYS = (
     "nodes",
     "zones",
     "interactions",
+    "background",
     "trips",
     "transit",
     "file",

@@ -43,6 +43,8 @@ def read_today(
                 old = _with_made_connectors(found.network, network)
                 at = counterparts(old, network)
                 old = _with_listed_pairs(old, at, network, settings.network.interactions)
+                if settings.network.background:  # The table holds on both days.
+                    old = replace(old, background=None)
                 present = replace(found, network=old)
                 banned = _bans(present, at, network, settings)
                 _note_changes(old, at, banned, network, classes, reading)

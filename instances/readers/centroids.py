@@ -101,6 +101,7 @@ def with_new_centroids(
         link_ids=[*network.link_ids.tolist(), *names],
         length=None if network.length is None else np.pad(network.length, (0, len(links))),
         external_cost=rate,
+        background=None if network.background is None else np.pad(network.preload, (0, len(links))),
         centroids=[*network.centroids.tolist(), *ids.values()],
         coordinates=coordinates or None,
     )

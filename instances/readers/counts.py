@@ -16,6 +16,7 @@ from pigou.instances.readers.link_tables import (
     Rows,
     by_period,
     class_column,
+    is_a_result,
     link_rows,
     read_link_table,
 )
@@ -73,12 +74,16 @@ def _in_one_period(
         for name, (own, column) in _sources(rows, classes).items()
     }
     total, by_class = found.pop("", None), _by_class(table.name, found, classes)
-    added = np.full(network.size, np.nan) if by_class is None else by_class.sum(axis=0)
+    background = network.preload + (back >= 0) * network.preload[back]
+    if total is not None and is_a_result(table):  # Its flow is that of the classes.
+        total += background
+    added = np.full(network.size, np.nan) if by_class is None else by_class.sum(axis=0) + background
     total = added if total is None else np.where(np.isnan(total), added, total)
     # Each class's count may have been rounded to a whole vehicle.
     is_off = np.abs(total - added) > 0.01 * total + 0.5 * (1 + len(classes))
     for link in rows.at[is_off[rows.at]][:1]:
-        cause = f"the classes add up to {added[link]:g}, but the total is {total[link]:g}"
+        parts = "the classes" + " and the background traffic" * bool(background[link])
+        cause = f"{parts} add up to {added[link]:g}, but the total is {total[link]:g}"
         rows.table.refuse(is_off[rows.at], cause)
     return total, by_class, back
 

@@ -18,6 +18,7 @@ from pigou.instances.collection import published
 from pigou.instances.formats import gmns, osmnx, tntp, visum
 from pigou.instances.formats.exports import exported_roles, exported_table
 from pigou.instances.readers.allowed_uses import Vehicles, by_class, usable_links
+from pigou.instances.readers.background import background_of_links
 from pigou.instances.readers.delays import build_delay, parameter_names
 from pigou.instances.readers.directions import one_way_links
 from pigou.instances.readers.interactions import gives_way
@@ -45,6 +46,7 @@ class Links:
         currency: The unit of money that the files state.
         has_connectors: The same file also ties zones to nodes.
         by_period: The links in each period, if the files give periods values of their own.
+        background: Each period's background traffic, if they differ in it.
     """
 
     network: Network
@@ -54,6 +56,7 @@ class Links:
     currency: str
     has_connectors: bool = False
     by_period: Sequence["Links"] = ()
+    background: Sequence[Floats] = ()
 
 
 def read_links(
@@ -107,7 +110,7 @@ def read_links(
 
 
 def _the_same_links(built: list[Links], periods: Sequence[When]) -> list[Links]:
-    """Periods may differ in their times, capacities and tolls, and in nothing else."""
+    """Periods may differ only in their times, capacities, background traffic and tolls."""
 
     def shape(links: Links) -> list[Any]:
         network = links.network
@@ -121,7 +124,8 @@ def _the_same_links(built: list[Links], periods: Sequence[When]) -> list[Links]:
         if shape(own) != shape(built[0]):
             raise UnsupportedError(
                 f"{own.table.name}: period {when.name} has other links than {periods[0].name}, or "
-                "other lengths or uses. Only times, capacities and tolls may differ by period."
+                "other lengths or uses. Only times, capacities, background traffic and tolls may "
+                "differ by period."
             )
     return built
 
@@ -178,6 +182,7 @@ def _network(
         "capacity": lambda: capacities(table, settings, reading),
         "minor": lambda: gives_way(table, settings),
         "external_cost": lambda: external_costs(table, settings, reading),
+        "background": lambda: background_of_links(table, reading),
     }.items():
         with reading.attempt():
             found[name] = read()
@@ -194,6 +199,7 @@ def _network(
     _note_aliases(table, reading)
     ids = np.arange(1, table.size + 1) if found["link_ids"] is None else found["link_ids"]
     found |= {"length": _lengths(table, reading), "attributes": link_attributes(table, ids)}
+    found["background_value_of_time"] = settings.background_value_of_time
     if found["length"] is not None:
         found["length_unit"] = unit_of(table, "length", settings, Reading(), stated_units)
     try:

@@ -28,12 +28,17 @@ def allowances(value: Any) -> Any:
     return words
 
 
+def _rate(value: Any) -> Any:
+    return units.per_minute(value) if isinstance(value, str) else typed_number(value)
+
+
 def _lower_case(value: Any) -> Any:
     return value.strip().casefold() if isinstance(value, str) else value
 
 
 ANY_CASE = BeforeValidator(_lower_case)
 Number = Annotated[float, BeforeValidator(typed_number), Field(allow_inf_nan=False)]
+Rate = Annotated[float, BeforeValidator(_rate), Field(allow_inf_nan=False)]
 
 
 class Section(BaseModel):
@@ -57,6 +62,7 @@ class LinkSettings(Section):
     priority: Annotated[str, Field(min_length=1)] | None = None
     give_way_capacity: Annotated[Number, Field(gt=0)] | None = None
     external_cost: Annotated[Number, Field(ge=0)] | None = None
+    background_value_of_time: Annotated[Rate, Field(ge=0)] | None = None
     defaults: dict[str, Number] = {}
     columns: dict[str, str] = {}
 

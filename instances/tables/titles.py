@@ -36,6 +36,7 @@ LINKS = LINK_KEYS | _names(
     allowed_uses="allowed_use modes tsys_set vsys_set vdf_allowed_uses vdf_allowed_uses1",
     delay="delay_function",
     external_cost="",
+    background="preload background_flow",
 )
 INTERACTIONS = _names(
     other="other_link other_id other_link_id",

@@ -41,7 +41,9 @@ def chosen_counters(
         TrafficSurvey(own, best.flows[None]) for own in (instance.today_tolls, best.payments)
     ]
     today, tolled = Prediction(unknowns, surveys, np.zeros(unknowns.size), best.problem).responses
-    flows = [own.equilibrium.flows.sum(axis=0) for own in (today, tolled)]
+    flows = [
+        own.equilibrium.flows.sum(axis=0) + instance.network.preload for own in (today, tolled)
+    ]
     errors = [noise**2 / TrafficSurvey(best.payments, own[None]).weights[0] for own in flows]
 
     def on_links(steps: Floats) -> Floats:

@@ -178,7 +178,10 @@ class Prediction:
     def errors(self) -> Floats:
         """The flows less the counts, in the same shape."""
         counts = np.array([own.vehicles for own in self.surveys])
-        return np.nan_to_num(self.tallies @ self.seen - counts)
+        errors = self.tallies @ self.seen - counts
+        for own, survey in zip(errors, self.surveys, strict=True):
+            own[0] += survey.background
+        return np.nan_to_num(errors)
 
     @cached_property
     def relative_errors(self) -> Floats:

@@ -24,11 +24,13 @@ class TrafficSurvey:
         vehicles: A row for each row of ``tallies``, and NaN where there is no count to fit. A link
             has its counts by class if it has them all, and else its total.
         together: As in ``Counts``: where a count is of both directions, the opposite link.
+        background: The traffic on each link that a total includes, and no class does.
     """
 
     tolls: Floats
     vehicles: Floats
     together: Ints | None = None
+    background: Floats | float = 0.0
 
     @classmethod
     def of(cls, instance: Instance, counts: Counts, tolls: Floats, by_class: bool = True) -> Self:
@@ -38,14 +40,16 @@ class TrafficSurvey:
         if counts.total.shape != (size,):
             raise InputError(f"counts need {size:,} links, with NaN for those that have none")
         by_group, total = np.full((len(groups), size), np.nan), counts.total
+        background = cls(tolls, total, counts.together).seen(instance.network.preload)
         if counts.by_class is not None:
-            total = np.where(np.isnan(total), counts.by_class.sum(axis=0), total)
+            total = np.where(np.isnan(total), counts.by_class.sum(axis=0) + background, total)
             if by_class:
                 if len(counts.by_class) != len(instance.classes):
                     raise InputError(f"counts by class need {len(instance.classes)} classes")
                 by_group[:] = groups @ counts.by_class
         split = ~np.isnan(by_group).all(axis=0)
-        return cls(tolls, np.vstack([np.where(split, np.nan, total), by_group]), counts.together)
+        vehicles = np.vstack([np.where(split, np.nan, total), by_group])
+        return cls(tolls, vehicles, counts.together, background)
 
     def seen(self, flows: Floats) -> Floats:
         """What the counters would show of these flows, whose last axis is the links."""
@@ -65,7 +69,8 @@ class TrafficSurvey:
     def total(self) -> Floats:
         """All vehicles on each link, and NaN where there is no count."""
         total, by_group = self.vehicles[0], self.vehicles[1:]
-        return np.where(np.isnan(total), by_group.sum(axis=0), total) if len(by_group) else total
+        added = by_group.sum(axis=0) + self.background
+        return np.where(np.isnan(total), added, total) if len(by_group) else total
 
     @cached_property
     def floors(self) -> Floats:

@@ -41,7 +41,7 @@ def why_no_ceiling(instance: Instance) -> str | None:
     if not instance.supply.separable:
         return "links interact"
     # A network checks its delay function only near capacity, and a user's own may level off later.
-    delay = instance.network.delay
+    delay = instance.supply.delay
     flows = np.outer(4.0 ** np.arange(-3, 12), delay.capacity)
     with np.errstate(all="ignore"):
         rises = delay.slope(flows)

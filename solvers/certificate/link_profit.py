@@ -26,8 +26,9 @@ BLOCK = 30_000
 
 
 def delay_tolls(instance: Instance, flows: Floats) -> Floats:
-    """y t'(x): what eq. 14 charges for delay. Only this part of a toll earns a profit."""
-    return (instance.value_of_time @ flows) * instance.network.delay.slope(instance.pce @ flows)
+    """y t'(x): what eq. 14 charges for the travellers' delay. Only this part of a toll earns a
+    profit. The part for background traffic earns no more than it costs, as t is convex."""
+    return (instance.value_of_time @ flows) * instance.supply.slope(instance.pce @ flows)
 
 
 def free_profit(instance: Instance, flows: Floats) -> Floats:
@@ -36,7 +37,7 @@ def free_profit(instance: Instance, flows: Floats) -> Floats:
     The profit is then linear in the class mix, so the least or the greatest u that may use the link
     takes all of it.
     """
-    delay = instance.network.delay
+    delay = instance.supply.delay
     x, y = instance.pce @ flows, instance.value_of_time @ flows
     time, toll = delay.time(x), delay_tolls(instance, flows)
     own, users = (
@@ -82,7 +83,7 @@ class ProfitGrid:
         ratio: float,
         nearest: float = NEAREST,
     ) -> None:
-        delay, travels = instance.network.delay, instance.class_mix > 0
+        delay, travels = instance.supply.delay, instance.class_mix > 0
         x = instance.pce @ flows
         self._x, self._toll = x, delay_tolls(instance, flows)
         self._tolled = np.flatnonzero(self._toll * x > 1e-100)

@@ -8,8 +8,9 @@ its time with a flow of a / ω that all has the value ``low``, and the rest with
 
     low · ω g(a / ω) + high · (1 − ω) g(b / (1 − ω))
 
-It errs by the square of the range. Tangents stand in for g and for the benefit. They hold for every
-range, so they are kept, and each solve starts from the one before.
+It errs by the square of the range. Tangents stand in for g, for the benefit, and for the time of
+background traffic, which is convex. They hold for every range, so they are kept, and each solve
+starts from the one before.
 """
 
 from dataclasses import dataclass
@@ -68,7 +69,8 @@ class Relaxation:
         import highspy
 
         instance, self._problem, self._money = problem.instance, problem, money
-        self._empty = instance.network.delay.time(np.zeros(instance.network.size))
+        self._empty = instance.link_times(0 * instance.running_cost)
+        self._least_background = instance.supply.background_cost(0 * instance.running_cost)
         free_costs = instance.link_costs(self._empty, instance.network.external)
         self._uses = routes.incidence.toarray()
         self._usable = instance.closed @ self._uses.T == 0
@@ -93,6 +95,7 @@ class Relaxation:
         self._ranges, self.work = np.zeros_like(self.widest), 0
         for share in np.linspace(0, 1, 5):
             self._touch_delay(np.ones_like(self._x, bool), share * self._most_cars[self.links])
+            self._touch_background(share * self._most_cars[self.links], -np.inf)
             self._touch_benefit(self._most_trips > 0, share * self._most_trips)
 
     def solve(self, ranges: Floats) -> Relaxed | None:
@@ -108,6 +111,7 @@ class Relaxation:
         if not self._run():
             return None
         bound = self._money * (10 * ACCURACY - self._highs.getObjectiveValue())
+        bound -= self._least_background
         found = np.array(self._highs.getSolution().col_value)
         flows, trips = (self._unit * found[own].clip(min=0) for own in (self._f, self._q))
 
@@ -125,13 +129,16 @@ class Relaxation:
         x = instance.pce @ on_links
         mean_value = instance.value_of_time @ on_links / np.maximum(x, 1e-300)
         delay = mean_value * self._total_delay(x)[0]
+        modelled = self._money * found[self._background]
+        background = self._touch_background(x, modelled)
+        costs = np.vdot(self._route_costs, flows) + background.sum() + self._least_background
         return Relaxed(
             bound=bound,
             flows=flows,
-            welfare=float(benefit.sum() - np.vdot(self._route_costs, flows) - delay.sum()),
+            welfare=float(benefit.sum() - costs - delay.sum()),
             mean_value=mean_value,
             range_error=delay - relaxed.sum(axis=0),
-            tangent_error=float(missed.sum() + excess.sum()),
+            tangent_error=float(missed.sum() + excess.sum() + (background - modelled).sum()),
         )
 
     def _run(self) -> bool:
@@ -156,6 +163,7 @@ class Relaxation:
         self._q = self._columns(0 * most, np.where(elastic, 0, most), most)
         self._benefit = self._columns(0 * most - 1, -np.inf, np.where(most > 0, np.inf, 0))
         self._x, self._part, self._delay = (self._columns(ends, 0, np.inf) for _ in range(3))
+        self._background = self._columns(ends[0] + 1, 0, np.inf)
         for m, w in np.ndindex(most.shape):
             self._row(0, 0, (self._f[m], routes.pair == w), (self._q[m, w], -1))
         self._value_rows = []
@@ -180,11 +188,25 @@ class Relaxation:
 
     def _total_delay(self, cars: Floats) -> tuple[Floats, Floats]:
         """g and its slope, at flows on ``links``."""
+        each, slope = self._each_delay(cars)
+        return cars * each, each + cars * slope
+
+    def _each_delay(self, cars: Floats) -> tuple[Floats, Floats]:
+        """t(x) − t(0) and its slope."""
         x = np.zeros((*cars.shape[:-1], len(self._empty)))
         x[..., self.links] = cars
-        delay = self._problem.instance.network.delay
-        each = delay.time(x) - self._empty
-        return (x * each)[..., self.links], (each + x * delay.slope(x))[..., self.links]
+        delay = self._problem.instance.supply.delay
+        return (delay.time(x) - self._empty)[..., self.links], delay.slope(x)[..., self.links]
+
+    def _touch_background(self, cars: Floats, modelled: Floats | float) -> Floats:
+        """What these flows cost the background traffic, with tangents added where that is more."""
+        value = self._problem.instance.supply.background[self.links]
+        cost, slope = value * np.array(self._each_delay(cars))
+        for n in np.flatnonzero((value > 0) & (cost > modelled + ACCURACY * self._money)):
+            along = self._x[:, n], -slope[n] * self._unit / self._money
+            at_zero = (cost[n] - slope[n] * cars[n]) / self._money
+            self._row(at_zero, np.inf, (self._background[n], 1), along)
+        return cost
 
     def _touch_delay(self, where: Mask, cars: Floats) -> None:
         """Add tangents of g at these flows."""

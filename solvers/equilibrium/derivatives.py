@@ -25,6 +25,7 @@ class Derivative:
     revenue: float
     total_time: float
     external_cost: float
+    background_cost: float
     welfare: float
     welfare_gain: float | None = None
     levels: Mapping[str, float] = field(default_factory=dict)
@@ -64,6 +65,7 @@ def derivative(equilibrium: Equilibrium, effect: Effect) -> Derivative:
     surplus = (effect.surplus - loading.trips * dearer).sum(axis=1)
     revenue = instance.revenue(moved, equilibrium.tolls) + instance.revenue(flows, paid)
     harm = float(np.vdot(moved, instance.external_cost))
+    background = effect.background_cost + float(instance.supply.background @ (times - effect.times))
     per_car = instance.payments(equilibrium.tolls) / instance.pce[:, None]
     dearest = np.isclose(per_car, per_car[instance.cars].max(axis=0), 1e-12, 0)
     dearest &= instance.cars[:, None]
@@ -78,5 +80,6 @@ def derivative(equilibrium: Equilibrium, effect: Effect) -> Derivative:
         revenue=revenue,
         total_time=float((moved @ instance.link_times(flows) + flows @ times).sum()),
         external_cost=harm,
-        welfare=float(surplus.sum() + revenue - harm),
+        background_cost=background,
+        welfare=float(surplus.sum() + revenue - harm - background),
     )

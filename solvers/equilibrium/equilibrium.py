@@ -142,7 +142,7 @@ class Equilibrium(ABC):
 
     @property
     def welfare(self) -> float:
-        """Surplus plus revenue, less the external cost."""
+        """Surplus plus revenue, less the costs to others."""
         return self.instance.welfare(self.loading.surplus, self.flows, self.tolls)
 
     @property

@@ -187,6 +187,7 @@ class Effect:
         pair_costs: What to add to the change in S that it returns.
         surplus: The change in each pair's surplus at a fixed S.
         times, tolls: The change in link times, and in what the pricing charges.
+        background_cost: The change in the value of the background traffic's time.
     """
 
     costs: Floats
@@ -195,6 +196,7 @@ class Effect:
     surplus: Floats
     times: Floats
     tolls: Floats
+    background_cost: float = 0.0
 
     @classmethod
     def of_tolls(cls, problem: Problem, payments: Floats) -> "Effect":
@@ -252,9 +254,10 @@ def _effect(equilibrium: Equilibrium, moved: list[Instance], dearer_today: Any) 
         theta = np.log([[getattr(choice, "theta", 1.0)] for choice in instance.choices])
         road = pricing.link_costs(flows), instance.link_times(flows), pricing.tolls(flows)
         chosen = changed.demand.at(expected)
-        return theta, chosen.trips, chosen.pair_surplus, *road
+        background = np.array(instance.supply.background_cost(flows))
+        return theta, chosen.trips, chosen.pair_surplus, *road, background
 
-    sharper, trips, surplus, costs, times, tolls = (
+    sharper, trips, surplus, costs, times, tolls, background = (
         (up - down) / (2 * STEP) for up, down in zip(*map(state, moved), strict=True)
     )
     # A greater θ splits trips as if all costs were greater, but then S has risen in name only.
@@ -262,4 +265,4 @@ def _effect(equilibrium: Equilibrium, moved: list[Instance], dearer_today: Any) 
     pair_costs = -sharper * expected
     trips += problem.demand.respond(expected)(pair_costs - dearer_today)
     surplus += equilibrium.loading.trips * dearer_today
-    return Effect(costs, trips, pair_costs, surplus, times, tolls)
+    return Effect(costs, trips, pair_costs, surplus, times, tolls, float(background))

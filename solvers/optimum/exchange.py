@@ -74,7 +74,8 @@ def _sorted_shares(instance: Instance, vehicles: Floats) -> Floats:
 
 def _costs(instance: Instance, links: list[int], flows: Floats) -> Floats:
     """What these links cost society at each of several sets of class flows on them."""
-    x, y = instance.pce @ flows, instance.value_of_time @ flows
-    time = sum(y[:, n] * instance.network.delay.link(a).time(x[:, n]) for n, a in enumerate(links))
+    supply = instance.supply
+    x, y = instance.pce @ flows, instance.value_of_time @ flows + supply.background[links]
+    time = sum(y[:, n] * supply.delay.link(a).time(x[:, n]) for n, a in enumerate(links))
     each = instance.running_cost[:, links] + instance.external_cost[:, links]
     return time + (each * flows).sum(axis=(1, 2))

@@ -96,6 +96,7 @@ class SchemeComparison:
             "gain", result.instance, result.class_surplus - before.class_surplus
         )
         other_roads = self.instance.as_today is not self.instance
+        has_background = self.instance.network.preload.any()
         figures: dict[str, Any] = {
             "welfare_gain": gain,
             **({"toll_gain": result.toll_gain or 0.0} if other_roads else {}),
@@ -105,6 +106,7 @@ class SchemeComparison:
             "vehicle_hours": result.total_time / 60,
             "vehicle_distance": result.vehicle_distance,
             "external_cost": result.external_cost,
+            **({"background_cost": result.background_cost} if has_background else {}),
             **gains,
             "route_gap": result.route_gap,
         }

@@ -162,6 +162,11 @@ class Solution:
         return float(np.vdot(self.class_flows, self.instance.external_cost))
 
     @property
+    def background_cost(self) -> float:
+        """The value of the background traffic's time."""
+        return self.instance.supply.background_cost(self.class_flows)
+
+    @property
     def revenue(self) -> float:
         """All tolls paid."""
         return self.instance.revenue(self.class_flows, self.payments)
@@ -173,7 +178,7 @@ class Solution:
 
     @property
     def welfare(self) -> float:
-        """Surplus plus revenue, less the external cost. It is NaN far from an equilibrium."""
+        """Surplus plus revenue, less those two costs. It is NaN far from an equilibrium."""
         if not self.certificate.equilibrium_residual <= max(1e-3, self.certificate.tolerance):
             return np.nan
         return self.instance.welfare(self.class_surplus, self.class_flows, self.payments)

@@ -48,7 +48,8 @@ def resolution(solution: "Solution") -> float:
 def summary(solution: "Solution") -> dict[str, Any]:
     """The totals and the certificate, ready for JSON."""
     pairs, untolled = solution.problem.pairs, solution.untolled
-    totals = ("trips", "revenue", "total_time", "vehicle_distance", "external_cost", "welfare")
+    totals = ["trips", "revenue", "total_time", "vehicle_distance", "external_cost", "welfare"]
+    totals += ["background_cost"] * bool(solution.instance.network.preload.any())
     checks = ("residual", "curvature", "ceiling", "route_gap", "outside_share")
     roads = ("road_gain", "variety_gain") if solution.instance.today else ()
     return {
@@ -98,17 +99,19 @@ def links(solution: "Solution") -> Any:
     import pandas as pd
 
     instance, network = solution.instance, solution.instance.network
+    cars = instance.pce @ solution.class_flows + network.preload
     frame = pd.DataFrame(
         {
             **link_columns(network),
             "flow": solution.flows,
             **by_class("flow", instance, solution.class_flows),
+            **({"background": network.preload} if network.preload.any() else {}),
             "time": solution.times,
             "toll": solution.tolls,
             **_for_other_links(solution),
             **_class_tolls(solution),
             **_before(solution),
-            "volume_over_capacity": instance.pce @ solution.class_flows / network.capacity,
+            "volume_over_capacity": cars / network.capacity,
             **(
                 {"vehicle_distance": solution.flows * network.length} if network.has_lengths else {}
             ),

@@ -13,7 +13,7 @@ from pigou.solvers.calibration.fitting import NOISE, Fit, require_noise
 from pigou.solvers.calibration.prospects import DRAWS, Interval, best_tolls, prospects
 from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import Deviations, Unknowns
-from pigou.solvers.trials.filling import counts_by_class
+from pigou.solvers.trials.filling import counts_by_class, travellers
 from pigou.solvers.trials.fitted import Anderson, Guided
 from pigou.solvers.trials.history import (
     Assessment,
@@ -132,7 +132,7 @@ class Calibrated(Rule, name="calibrated"):
         model, surveys = history.prior.instance, []
         alike = class_names(model) == class_names(history.instance)
         for trial in history.trials:
-            counts = trial.counts or Counts.of_classes(trial.flows)
+            counts = trial.counts or Counts.of_classes(trial.flows, model.network.preload)
             surveys.append(TrafficSurvey.of(model, counts, trial.tolls, by_class=alike))
         unknowns = Unknowns(history.prior, Deviations(values=self.values))
         earlier = [own.learned.point for own in history.trials if own.learned]
@@ -158,5 +158,5 @@ def _filled(trial: Trial, predicted: Floats, wrong: Mask, known: Instance) -> Fl
     counts = trial.counts or Counts.of_classes(trial.flows)
     by_class, total = counts_by_class(counts, known), predicted.sum(axis=0)
     mix = np.where(total > 0, predicted / np.where(total > 0, total, 1), known.class_mix[:, None])
-    guess = mix * np.where(np.isnan(counts.total) | wrong, total, counts.total)
+    guess = mix * np.where(np.isnan(counts.total) | wrong, total, travellers(counts, known))
     return np.where(np.isnan(by_class).any(axis=0) | wrong, guess, by_class)

@@ -19,12 +19,17 @@ def class_flows(counts: Counts, history: History, tolls: Floats) -> Floats:
     split = ~np.isnan(by_class).any(axis=0)
     if split.all():
         return by_class
-    total = np.where(split, by_class.sum(axis=0), counts.total)
+    total = np.where(split, by_class.sum(axis=0), travellers(counts, history.instance))
     if (missing := np.isnan(total)).all():
         raise InputError("no link has a count")
     if missing.any():
         total = _completed(total, missing, history)
     return np.where(split, by_class, total * _mix(total, by_class[:, split], history, tolls))
+
+
+def travellers(counts: Counts, instance: Instance) -> Floats:
+    """The total counts without the background traffic."""
+    return np.maximum(counts.total - instance.network.preload, 0.0)
 
 
 def counts_by_class(counts: Counts, instance: Instance) -> Floats:

@@ -103,7 +103,8 @@ class SimulatedRoad:
         self._traffic = lag * self._traffic + (1 - lag) * self._today(tolls)
         seen = self._traffic * _about_one(self._errors, self.conditions.noise, self._traffic.shape)
         seen[:, self._blind] = np.nan
-        return Counts(seen.sum(axis=0), None if self.conditions.totals_only else seen)
+        total = seen.sum(axis=0) + self._untolled.instance.network.preload
+        return Counts(total, None if self.conditions.totals_only else seen)
 
     def _today(self, tolls: Floats) -> Floats:
         """The equilibrium of today's demand."""

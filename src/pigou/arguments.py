@@ -172,7 +172,9 @@ def as_counts(given: Any, instance: Instance) -> Counts:
     except (TypeError, ValueError):
         raise InputError("counts are a file, a data frame, or numbers") from None
     values = instance.on_own_slices(values, flows=True)
-    return Counts.of_classes(values) if values.ndim == 2 else Counts(values)
+    if values.ndim != 2:
+        return Counts(values)
+    return Counts.of_classes(values, np.resize(instance.network.preload, values.shape[1]))
 
 
 def as_charged(given: Any, instance: Instance) -> Floats:

@@ -77,7 +77,7 @@ def assert_matches(solution: Solution, stored: Any, tolerance: float = 1e-6) -> 
     elif isinstance(stored, str | PathLike) and Path(stored).is_dir():
         stored = Path(stored, "links.csv")
     counts = instances.read_counts(stored, network, instance.classes)
-    flows = solution.flows, counts.total
+    flows = solution.flows, counts.total - network.preload
     if counts.by_class is not None and instance.mix_is_unique:
         flows = solution.class_flows, counts.by_class
     tolls = instances.read_tolls(stored, network, instance.classes)

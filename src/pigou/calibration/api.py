@@ -188,7 +188,8 @@ def _standing_alone(found: Fit, prior: Instance) -> tuple[Instance, Fit]:
 
 
 def _totals(fit: Fit) -> Floats:
-    return fit.prediction.seen.sum(axis=1)
+    now = fit.prediction
+    return now.seen.sum(axis=1) + [own.background for own in now.surveys]
 
 
 def _held_out(surveys: Iterable[TrafficSurvey], share: float, seed: int) -> Mask:

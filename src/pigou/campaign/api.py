@@ -189,7 +189,9 @@ class Campaign:
             loop = trials.resumed(self.folder, manifest, instance, prior)
             if charged is None:
                 checks.require_same_tolls(stated, asked, seen, instance)
-            earlier = [trial.flows.sum(axis=0) for trial in loop.history.trials]
+            earlier = [
+                trial.flows.sum(axis=0) + instance.network.preload for trial in loop.history.trials
+            ]
             overruled = checks.overruled(seen, earlier, instance.network, accepted)
             observation = trials.kept(self.folder, loop, loop.tell(seen, charged), key, source)
             remarks = [*self._prior_warnings(loop, seen, observation)]

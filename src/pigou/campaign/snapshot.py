@@ -36,6 +36,8 @@ def road_hash(instance: Instance) -> str:
         described.append(network.periods)
     if network.external.any():
         described.append(_figures(network.external))
+    if network.preload.any():
+        described += map(_figures, (network.preload, instance.supply.background))
     return hashlib.sha256(json.dumps(described).encode()).hexdigest()
 
 

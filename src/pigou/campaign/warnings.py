@@ -55,7 +55,7 @@ def against_prior(prior: Problem, counted: Floats, *, find_dead: bool) -> Iterat
     """Warn if the first counts are nothing like the prior model's flows, and of counters that
     look dead, for a rule that does not find them itself."""
     today, seen = TolledEquilibrium(prior).under(first_tolls(prior.instance)), ~np.isnan(counted)
-    expected = today.flows[seen].sum()
+    expected = (today.flows + prior.instance.network.preload)[seen].sum()
     if expected and not 1 / FACTOR <= counted[seen].sum() / expected <= FACTOR:
         yield (
             f"These counts add up to {counted[seen].sum() / expected:.3g} times what the trip "

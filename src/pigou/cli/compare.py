@@ -34,6 +34,7 @@ _TOTALS = {
     "vehicle_hours": "Vehicle hours",
     "vehicle_distance": "Vehicle distance",
     "external_cost": "External cost",
+    "background_cost": "Background traffic's time",
 }
 
 

@@ -53,6 +53,7 @@ def show_totals(columns: dict[str, "Solution | None"]) -> None:
     present = {title: solution for title, solution in columns.items() if solution}
     instance = [*present.values()][-1].instance
     priced, other_roads = instance.in_money, instance.as_today is not instance
+    has_background = instance.network.preload.any()
     rows = {
         "Trips": "trips",
         **({"Trips by transit": "transit_trips"} if any(instance.transit_tables) else {}),
@@ -60,6 +61,7 @@ def show_totals(columns: dict[str, "Solution | None"]) -> None:
         **({"Vehicle distance": "vehicle_distance"} if instance.network.has_lengths else {}),
         priced("Revenue"): "revenue",
         **({priced("External cost"): "external_cost"} if instance.external_cost.any() else {}),
+        **({priced("Background traffic's time"): "background_cost"} if has_background else {}),
         priced("Welfare"): "welfare",
         priced("Welfare gain"): "welfare_gain",
     }

@@ -173,6 +173,9 @@ def _add_class_gains(page: Page, rows: list[Mapping[str, Any]]) -> None:
     revenue, harm = (page.before(name) or 0 for name in ("revenue", "external_cost"))
     columns["raised"] = ("Change in revenue" if revenue else "Revenue", page.change)
     columns |= {"spared": ("Fall in external cost", page.change)} if harm else {}
+    if before := page.before("background_cost"):
+        columns["saved"] = ("Time saved by background traffic", page.change)
+        rows = [{**row, "saved": before - row["background_cost"]} for row in rows]
     columns["welfare_gain"] = ("Welfare gain", page.change)
     rows = [
         {**row, "raised": row["revenue"] - revenue, "spared": harm - row["external_cost"]}

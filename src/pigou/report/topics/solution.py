@@ -81,9 +81,10 @@ def outcome(page: Page, gain: float | None) -> str:
 
 def gain_card(page: Page, gain: float | None) -> Card:
     """A welfare gain, and what that means."""
+    others = any(map(page.before, ("external_cost", "background_cost")))
     remark = (
         f"in welfare over {page.baseline}: the {'added ' * bool(page.before('revenue'))}revenue "
-        f"plus what travellers {'and others ' * bool(page.before('external_cost'))}gain or lose, "
+        f"plus what travellers {'and others ' * others}gain or lose, "
         f"in {'all periods together' if page.instance.periods else 'the period of the trip table'}."
     )
     return Card(
@@ -234,6 +235,8 @@ def add_classes(page: Page) -> None:
     )
     parts = {"Change in revenue" if page.before("revenue") else "Revenue": revenue}
     parts |= {"Fall in external cost": -harm} if page.before("external_cost") else {}
+    if before := page.before("background_cost"):
+        parts["Time saved by background traffic"] = before - summary["background_cost"]
     totals = [
         {"class": title, "surplus_change": value, "total": True}
         for title, value in {**parts, "Welfare gain": summary.get("welfare_gain")}.items()

@@ -1,0 +1,45 @@
+"""Background traffic, from a column of the links or from a table of its own."""
+
+from typing import Any
+
+import numpy as np
+
+from pigou.formulation.arrays import Floats
+from pigou.formulation.network.network import Network
+from pigou.formulation.network.periods import Period, in_periods
+from pigou.instances.readers.link_tables import by_period, link_rows, read_link_table
+from pigou.instances.tables.reading import Reading
+from pigou.instances.tables.table import Table
+from pigou.instances.tables.titles import LINKS
+from pigou.instances.tables.units import amounts
+
+FLOW = ("preload", "flow", "volume", "cars")
+
+
+def background_of_links(table: Table, reading: Reading) -> Floats | None:
+    """The links' own column, which version 1 passed over."""
+    if reading.as_version_1 or (column := table.filled("background", LINKS["background"])) is None:
+        return None
+    reading.note(
+        f"{table.name}: {table.saved_title(column)} is background traffic, in cars. If it is not, "
+        'set network.columns.background = "".'
+    )
+    return _flows(table, column, reading)
+
+
+def background_by_period(source: Any, network: Network, reading: Reading) -> Floats:
+    """The flows in a table: a row for each period, with NaN for the links that it leaves out."""
+    day = in_periods(network, [Period(name) for name in reading.periods])
+    table, found = read_link_table(source, {"background": FLOW}, day, reading, "background"), []
+    for part, own in by_period(table, day):
+        rows = link_rows(part, own, reading).each_way()
+        column, flows = rows.table.need("background", FLOW), np.full(own.size, np.nan)
+        flows[rows.once(own)] = _flows(rows.table, column, reading)
+        found.append(flows)
+    return np.array(found)
+
+
+def _flows(table: Table, column: int, reading: Reading) -> Floats:
+    flows = np.nan_to_num(amounts(table, column, reading))
+    table.refuse(flows < 0, f"{table.saved_title(column)} is negative")
+    return flows
