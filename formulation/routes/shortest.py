@@ -121,7 +121,8 @@ def least_costs(network: Network, costs: Floats, origin: Ints, destination: Ints
         origins, row = np.unique(origin[block], return_inverse=True)
         return search.distances(origins)[row, destination[block]]
 
-    return np.concatenate(in_threads(block_costs, origin_blocks(origin)))
+    blocks = origin_blocks(origin)
+    return np.concatenate(in_threads(block_costs, blocks, len(blocks) * LANES * network.size))
 
 
 def cheapest_routes(

@@ -1,9 +1,11 @@
 """Wardrop's equilibrium on routes that are given: the inner loop of gradient projection."""
 
+from collections.abc import Callable, Iterable, Iterator
+
 import numpy as np
 
 from pigou.formulation.arrays import CLOSED, Floats
-from pigou.formulation.pricing.pricing import Linear, Pricing
+from pigou.formulation.pricing.pricing import Pricing
 from pigou.formulation.problem import Problem
 from pigou.formulation.travellers.pair_demand import Chosen
 from pigou.solvers.equilibrium import projection_kernel as kernel
@@ -12,10 +14,8 @@ from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 from pigou.solvers.equilibrium.shifting import Shifter
 from pigou.solvers.equilibrium.swapping import swapped
 
-TURNS, EACH_TURN = 100, 0.03
+TURNS, STIFF_TURNS, EACH_TURN = 6, 100, 0.03
 """The most turns in a round, and the part of the error that each should leave."""
-FEW_TURNS = 8
-"""Where demand needs more, it is so stiff that even a small gap misleads it."""
 REACH, FAR_OFF = 10, 1e-4
 """Flow may move to a route that is dearer by so many times the error, or else this error."""
 SWEEPS = 2
@@ -73,21 +73,25 @@ class Balancer:
         self.problem, self.pricing, self.routes = problem, pricing, routes
         self.flows, self.prices = flows.copy(), pricing.prices(flows)
         self._travelled = (problem.pairs.trips > 0).take(routes.pair, 1)
+        self._sums = np.array([problem.instance.pce, pricing.instance.toll_value])
+        self._unit_sums = np.linalg.pinv(self._sums, 1e-9).T
 
-    def balance(self, part: float, money: float) -> None:
+    def balance(self, part: float, error: float, money: float, *, stiff: bool) -> None:
         """Bring the gap on these routes, as a part of ``money``, and the error in demand down to
-        this part of the greater, or as near as a round allows.
+        this part of the round's ``error``, or as near as a round allows. Demand that is ``stiff``
+        magnifies any gap, so it gets more turns, and the part is of the error that they see.
 
         A turn looks at all routes, and adjusts the trips if their error is the greater. It then
         shifts flow among the few routes that are in use or nearly the cheapest.
         """
-        routes, choices, passes, left, target = self.routes, None, 0, MOST_PASSES, 0.0
-        for turn in range(TURNS):
+        routes, choices, passes, left = self.routes, None, 0, MOST_PASSES
+        target = 0.0 if stiff else part * min(error, 1.0)
+        for turn in range(STIFF_TURNS if stiff else TURNS):
             costs = routes.class_costs(self._costs())
             excess = costs - routes.least(costs).take(routes.pair, 1)
             gap = float(np.vdot(routes.flows, excess)) / money
             off_demand = self._adjust_trips(costs, max(gap, target) / 2)
-            if (error := max(gap, off_demand)) <= target:
+            if (error := max(gap, off_demand)) <= target and turn:
                 break
             target = target or part * min(error, 1.0)
             # While mainly the trips move, the same routes are still in question.
@@ -96,7 +100,7 @@ class Balancer:
                 choices = Choices(routes, near & self._travelled | (routes.flows > 0))
             choices.gather()
             aim = money * max(target / 2, EACH_TURN * error)
-            passes = self._settle(choices, aim, anyway=not turn or turn >= FEW_TURNS)
+            passes = self._settle(choices, aim, anyway=not turn or turn >= TURNS)
             if (left := left - passes) <= 0:
                 break
             # Passes change the costs, and so the demand, by far more than they leave as a gap.
@@ -107,32 +111,39 @@ class Balancer:
         """Pass over the choices until their gap, in money, is at most this, and return the passes.
         Some may be needed ``anyway``, as by a pair that has few trips because its route is dear."""
         before, run = choices.flows.copy(), 0
+        slow = SLOW // 5 if self.problem.instance.spreads else SLOW  # Slices are nearly alike.
         for passes in range(0, MOST_PASSES + 1, PASSES):
             excess = choices.excess(self._costs())
             if choices.flows @ excess <= (gap if passes else gap / 2) and (passes or not anyway):
                 break
-            if passes and passes % SLOW == 0 and self._swap(choices, excess):
+            if passes and passes % slow == 0 and self._swap(choices, excess):
                 run = 0
             for _ in range(PASSES):
                 run = run + 1 if self._pass(choices, before, run / (run + 3)) else 0
         choices.hand_back()
         return passes
 
-    def _costs(self, m: int | slice = slice(None)) -> Floats:
-        """The link costs of one class, or of all."""
-        return np.minimum(
-            self.pricing.payers[m] @ self.prices + self.pricing.fixed_costs[m], CLOSED
-        )
+    def _costs(self) -> Floats:
+        return np.minimum(self.pricing.costs(self.prices), CLOSED)
 
     def _move(self, flows: Floats, moved: Floats | float) -> None:
         self.flows = np.maximum(flows + moved, 0.0)
         self.prices = self.pricing.prices(self.flows)
 
-    def _effect(self, road: Linear, m: int) -> Floats:
-        """How each link's prices rise with a class's flow there."""
-        unit = np.zeros_like(self.flows)
-        unit[m] = 1
-        return road(unit)
+    def _in_turn(
+        self, classes: Iterable[int], moved: Floats
+    ) -> Iterator[tuple[int, Floats, Floats]]:
+        """Each class, with what its link costs have risen by and their slopes in its own flow.
+        These straight lines take in what each class has ``moved`` before the next one's turn."""
+        road, links = self.pricing.linearised(self.flows), np.ones(self.routes.link_count)
+        # Prices answer only to the cars on a link and to their value of time.
+        by_sum = np.array([road(np.outer(own, links)) for own in self._unit_sums])
+        risen = np.zeros_like(self.prices)
+        for m in classes:
+            payer, effect = self.pricing.payers[m], self._sums[0, m] * by_sum[0]
+            effect += self._sums[1, m] * by_sum[1]
+            yield m, payer @ risen, np.maximum(payer @ effect, 0.0)
+            risen += effect * moved[m]
 
     def _swap(self, choices: Choices, excess: Floats) -> bool:
         """Let the classes trade routes, and say whether they did. Where eq. 14 sorts the classes,
@@ -159,32 +170,33 @@ class Balancer:
             kernel.coast(*own, flows, before, momentum, moved[m])
         if momentum:
             self._move(self.flows, moved)
-        for m, own in choices.by_class.items():
-            at = slice(own[0][0], own[0][-1])
-            old, shifted = flows[at].copy(), np.zeros(self.routes.link_count)
-            effect = self._effect(self.pricing.linearised(self.flows), m)
-            lines = self._costs(m), np.maximum(self.pricing.payers[m] @ effect, 0.0)
+        now, old, shifted = self._costs() if momentum else costs, flows.copy(), 0 * moved
+        for m, risen, slopes in self._in_turn(choices.by_class, shifted):
+            risen += now[m]
             for _ in range(SWEEPS):
-                kernel.shift(*own, flows, *lines, shifted)
-            if (part := self._advance(m, shifted)) < 1:
-                flows[at] = old + part * (flows[at] - old)
-            moved[m] += part * shifted
-        return bool(self.pricing.weights @ ((costs + self._costs()) * moved).sum(axis=1) <= 0)
+                kernel.shift(*choices.by_class[m], flows, risen, slopes, shifted[m])
+        part, later = self._advance(now, shifted)
+        if part < 1:
+            flows[:] = old + part * (flows - old)
+        return self._paid(costs + later, moved + part * shifted) <= 0
 
-    def _advance(self, m: int, moved: Floats) -> float:
-        """Change a class's link flows by ``moved``, or by the part of it that is returned.
+    def _paid(self, costs: Floats, flows: Floats) -> float:
+        return float(self.pricing.weights @ np.einsum("ij,ij->i", costs, flows))
 
-        The kernel saw straight lines. Where the true curves bend away so far that the step would
-        cost more than it saves, by the costs at both its ends, it is halved.
+    def _advance(
+        self, costs: Floats, moved: Floats, benefit: Callable[[float], float] = lambda part: 0.0
+    ) -> tuple[float, Floats]:
+        """Change the link flows by ``moved``, or by a part of it. Return that, and the new costs.
+
+        The kernels saw straight lines. Where the true curves bend away so far that the step would
+        cost more than its ``benefit``, each taken at both ends, it is halved.
         """
-        old_flows, old_costs = self.flows[m].copy(), self._costs(m)
-        rounding = 1e-14 * np.abs(old_costs * moved).sum()
+        flows, rounding = self.flows, 1e-14 * self._paid(np.abs(costs), np.abs(moved))
         for part in HALVES:
-            self.flows[m] = np.maximum(old_flows + part * moved, 0.0)
-            self.prices = self.pricing.prices(self.flows)
-            if ((old_costs + self._costs(m)) * moved).sum() <= rounding:
+            self._move(flows, part * moved)
+            if self._paid(costs + (later := self._costs()), moved) <= benefit(part) + rounding:
                 break
-        return part
+        return part, later
 
     def _adjust_trips(self, route_costs: Floats, enough: float) -> float:
         """Move the trips towards their demand, unless their error is small enough, and return the
@@ -205,32 +217,20 @@ class Balancer:
 
     def _along_curves(self, shares: Floats, trips: Floats, costs: Floats, demand: Chosen) -> Floats:
         """The next trips. A demand curve is taken as the chord from the trips that a pair has to
-        those that it wants, or as the tangent where they are too close for that. The step is halved
-        as a shift's is."""
+        those that it wants, or as the tangent where they are too close for that."""
         response, worth = -demand.respond.own, self._worth(trips)
         short, room = demand.trips - trips, worth - costs
         np.divide(short, room, out=response, where=(abs(short) > 1e-6 * trips) & (short * room > 0))
-        new, moved, risen = trips.copy(), np.zeros_like(self.flows), np.zeros_like(self.prices)
-        road = self.pricing.linearised(self.flows)
-        for m, payer in enumerate(self.pricing.payers):
-            effect = self._effect(road, m)
-            lines = demand.trips[m], response[m], payer @ risen, np.maximum(payer @ effect, 0.0)
-            kernel.adjust_trips(*self.routes.arrays, shares[m], new[m], *lines, moved[m])
-            risen += effect * moved[m]
-        flows, old_costs, step, weights = (
-            self.flows,
-            self._costs(),
-            new - trips,
-            self.pricing.weights,
-        )
-        rounding = 1e-14 * weights @ np.abs(old_costs * moved).sum(axis=1)
-        for part in HALVES:
-            self._move(flows, part * moved)
-            new = trips + part * step
-            paid = ((old_costs + self._costs()) * moved).sum(axis=1)
-            if weights @ (paid - (step * (worth + self._worth(new))).sum(axis=1)) <= rounding:
-                break
-        return new
+        new, moved = trips.copy(), np.zeros_like(self.flows)
+        for m, *lines in self._in_turn(range(len(new)), moved):
+            curve = demand.trips[m], response[m]
+            kernel.adjust_trips(*self.routes.arrays, shares[m], new[m], *curve, *lines, moved[m])
+        step = new - trips
+
+        def benefit(part: float) -> float:
+            return self._paid(worth + self._worth(trips + part * step), step)
+
+        return trips + self._advance(self._costs(), moved, benefit)[0] * step
 
     def _worth(self, trips: Floats) -> Floats:
         """D⁻¹: what the last of these trips would pay."""

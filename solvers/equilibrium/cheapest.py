@@ -7,6 +7,7 @@ from pigou.formulation.compiled import in_threads
 from pigou.formulation.errors import TooLargeError
 from pigou.formulation.network.network import Network
 from pigou.formulation.problem import Problem
+from pigou.formulation.routes.hierarchy import LANES
 from pigou.formulation.routes.sets import ListedRoutes
 from pigou.formulation.routes.shortest import Search, origin_blocks, worth_compiling
 from pigou.solvers.equilibrium import projection_kernel as kernel
@@ -65,7 +66,9 @@ class RouteFinder:
             pair = block.start + beaten
             return least, pair, *self._traced(costs, distance, row[beaten], pair)
 
-        found = zip(*in_threads(in_block, self._blocks), strict=True)
+        found = zip(
+            *in_threads(in_block, self._blocks, len(self._blocks) * LANES * len(costs)), strict=True
+        )
         least, pair, sizes, links = map(np.concatenate, found)
         return least, ListedRoutes(pair, offsets(sizes), links, len(least), len(costs))
 

@@ -110,6 +110,7 @@ class Projection:
         self._load(link_costs(pricing, 0 * pricing.fixed_costs if start is None else start))
         shifter = self._shifter(pricing) if self._problem.demand.nested else None
         errors: list[float] = []
+        stiff = shifter is not None
         while True:
             flows = self.routes.link_flows()
             costs, margin = link_costs(pricing, flows), min([*errors, 1e-3])
@@ -128,7 +129,9 @@ class Projection:
             self.rounds += 1
             self._add(worthwhile, found)
             part = max(AHEAD, tolerance / error / 4)
-            Balancer(problem, pricing, self.routes, flows, shifter).balance(part, money)
+            stiff |= len(errors) > 2 and error > errors[-3] / 2
+            balancer = Balancer(problem, pricing, self.routes, flows, shifter)
+            balancer.balance(part, error, money, stiff=stiff)
         if self._finder:
             require_searchable(costs)
         return flows

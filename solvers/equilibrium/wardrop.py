@@ -33,7 +33,7 @@ class WardropEquilibrium(Equilibrium):
     def find(
         cls, problem: Problem, pricing: Pricing, start: Floats | None, tolerance: float
     ) -> Self:
-        if len(problem.pairs.origin) <= FEW_PAIRS:
+        if len(problem.pairs.origin) <= FEW_PAIRS and not problem.instance.spreads:
             tolerance = max(1e-4 * tolerance, 1e-14)
         loaded, flows, rounds = project(problem, pricing, start, tolerance)
         found = cls(loaded, pricing, flows)

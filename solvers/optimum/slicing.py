@@ -32,6 +32,8 @@ SMALL_GAIN = 0.1
 """A gain that is less than this part of the revenue is only as accurate as one of that size."""
 LEVERAGE = 10
 """The most that a step in what is paid can be worth in welfare, as a multiple."""
+DAMPED = 3
+"""Travellers who answer the miscounted flow take back most of what it does to welfare."""
 RARE = 1e-6
 """The part of all trips below which the tail of a spread is cut no further."""
 MAX_CUTS = 12
@@ -46,7 +48,8 @@ def on_fine_slices(task: Task, solve: Callable[[Task], Solution], tolerance: flo
         sizes = _sizes(found)
         both = (found, found.untolled or found)
         doubts = np.max([_doubts(own.equilibrium(), *sizes) for own in both], axis=0)
-        if (doubt := np.linalg.norm(doubts)) <= ACCURACY / 4:
+        # Where every link has its toll, the money tells less of the flows.
+        if (doubt := np.linalg.norm(doubts)) <= ACCURACY / (4 if task.goal.marginal else 1):
             return found
         task = with_finer_slices(replace(found.continued(task), problem=found.problem), doubts)
         log.info("Cutting values of time into %d slices", len(task.problem.instance.classes))
@@ -94,7 +97,7 @@ def _doubts(at: Equilibrium, money: float, gain: float) -> Floats:
     paid = step_errors(instance, at.flows, tolls + instance.running_cost)
     # Slices also differ between tied routes, which changes no total.
     welfare = step_errors(instance, at.flows, WELFARE.margins(instance, at.flows, at.tolls)[0])
-    welfare = np.minimum(welfare, LEVERAGE * paid)
+    welfare = np.minimum(welfare, LEVERAGE * paid) / DAMPED
     # Travellers beyond the last slice may pay as much as anyone does, or a toll that no one does.
     trips = at.problem.pairs.trips.sum(axis=1)
     each = (at.flows * tolls).sum(axis=1) / np.maximum(at.loading.trips.sum(axis=1), 1e-300)

@@ -137,7 +137,7 @@ def test_an_overloaded_network_is_solved():
 
 def test_a_solve_that_stalls_on_an_overloaded_network_names_that_cause(monkeypatch):
     monkeypatch.setattr(projection, "PATIENCE", 1)
-    monkeypatch.setattr(projection.Balancer, "balance", lambda *_: None)
+    monkeypatch.setattr(projection.Balancer, "balance", lambda *_, stiff: None)
     problem = Problem.of(deterministic(pigou.random_instance(1, nodes=30))).with_fixed_demand(30)
     with pytest.raises(pigou.SolverError, match=r"did not converge.*overloaded"):
         pigou.solve(problem, tolls="none")
