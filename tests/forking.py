@@ -3,6 +3,7 @@
 Loading the libraries takes most of a small command's time, and the tests run hundreds.
 """
 
+import atexit
 import gc
 import json
 import os
@@ -38,7 +39,9 @@ def python(arguments, cwd, env=None, timeout=300):
 @cache
 def _server():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    return subprocess.Popen([sys.executable, "-P", __file__], text=True, **pipes)
+    server = subprocess.Popen([sys.executable, "-P", __file__], text=True, **pipes)
+    atexit.register(server.communicate)
+    return server
 
 
 def _serve():

@@ -3,25 +3,15 @@
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import forking
 import pytest
 from helpers import pigou_command
+from manual import PAGES, ROOT, blocks, python_of, text
 
 import pigou
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ABOUT_ROUTES_OR_DEMAND = r"Warning.*(route gap|routes\.gap|cheaper route|S < 0)"
-
-
-def text(page):
-    return page.read_text(encoding="utf-8")
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
 
 
 def test_the_tutorial(tmp_path):
@@ -62,7 +52,7 @@ def test_the_cordon_study_prints_what_it_shows(shared, tmp_path):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_python_of_a_page_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    (tmp_path / "page.py").write_text(python_of(page), encoding="utf-8")
     done = forking.python(["page.py"], tmp_path)
     assert done.returncode == 0, done.stderr
     assert not re.search(ABOUT_ROUTES_OR_DEMAND, done.stderr)
