@@ -38,10 +38,10 @@ class Choices:
         number = np.cumsum(own.total(leads) > 0) - 1
         self.routes = LoadedRoutes.joined([(own, np.flatnonzero(leads))], number)
         self.flows, self.owner = self.routes.flows[0], owner[leads]
-        first, start, links = self.routes.arrays
-        ends = np.searchsorted(self.owner[first[:-1]], np.arange(len(among) + 1))
+        begins, start, links = self.routes.arrays
+        ends = np.searchsorted(self.owner[begins[:-1]], np.arange(len(among) + 1))
         self.by_class: dict[int, tuple[Ints, Ints, Ints]] = {
-            m: (first[ends[m] : ends[m + 1] + 1], start, links)
+            m: (begins[ends[m] : ends[m + 1] + 1], start, links)
             for m in np.flatnonzero(np.diff(ends)).tolist()
         }
 

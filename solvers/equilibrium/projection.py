@@ -29,6 +29,8 @@ JOINS, LEAVES = 0.3, 10.0
 leaves when it is dearer by so many. Routes that come and go again would cost a round each time."""
 AHEAD = 0.03
 """The part of a round's gap to which the flows are balanced before the next search."""
+NEARLY = 8
+"""Callers aim at a tenth of what they accept. Within so many aims, a slow round is the last."""
 PATIENCE = 40
 """The rounds after which a solve ends if they have not halved its gap."""
 NEAR_ROUNDING, LAST_PATIENCE = 1e-11, 5
@@ -124,7 +126,8 @@ class Projection:
             show_gap(f"Round {self.rounds}, {self.routes.size:,} routes", error, tolerance)
             recent = LAST_PATIENCE if error < NEAR_ROUNDING else PATIENCE
             stalled = not min(errors[-recent:]) < min(errors[:-recent], default=np.inf) / 2
-            if error <= tolerance or stalled:
+            slow = len(errors) > 1 and error > errors[-2] / 2
+            if error <= tolerance * (NEARLY if slow else 1) or stalled:
                 break
             self.rounds += 1
             self._add(worthwhile, found)

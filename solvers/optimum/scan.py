@@ -96,7 +96,9 @@ class _Grid:
     def _axis(self, level: int, unit: float) -> Floats:
         charges, low, high = self.charges, self.low[level], self.high[level]
         best, lower, upper = charges.levels[level], charges.lower[level], charges.upper[level]
-        even, wide = POINTS[len(charges.free), len(self.task.problem.pairs.origin) <= FEW_PAIRS]
+        problem = self.task.problem
+        size = problem.pairs.trips.size if problem.instance.spreads else len(problem.pairs.origin)
+        even, wide = POINTS[len(charges.free), size <= FEW_PAIRS]
         points = [np.linspace(low, high, even)]
         if upper > high:
             farthest = upper - low if np.isfinite(upper) else max(FAR * unit, 8 * (high - low))

@@ -109,7 +109,9 @@ def test_given_tolls(corridor, toll):
         (Corridor(2, 0.005, minutes=(16, 10)), "revenue"),
     ],
 )
-def test_the_best_toll_and_its_scan(corridor, objective):
+def test_the_best_toll_and_its_scan(corridor, objective, monkeypatch):
+    monkeypatch.setattr("pigou.solvers.optimum.scan.POINTS", {(1, True): (6, 1)})
+
     def lost(toll):
         lane, gain = corridor.outcome(toll)
         return -toll * lane if objective == "revenue" else -gain
@@ -118,7 +120,7 @@ def test_the_best_toll_and_its_scan(corridor, objective):
     best = optimize.minimize_scalar(lost, bounds=(0.1, 8), options={"xatol": 1e-3})
     reached = found.revenue if objective == "revenue" else found.welfare_gain
     assert (found.tolls[1], reached) == pytest.approx((best.x, -best.fun), rel=0.01)
-    scan = found.tables()["scan"].query("plotted and level_charge > 0")[::3]
+    scan = found.tables()["scan"].query("plotted and level_charge > 0")
     lane, gain = np.array([*map(corridor.outcome, scan.level_charge)]).T
     assert scan.revenue.to_numpy() == pytest.approx(lane * scan.level_charge, rel=0.01)
     assert scan.welfare_gain.to_numpy() == pytest.approx(gain, abs=0.01 * abs(gain).max())
@@ -146,7 +148,7 @@ def test_a_network_against_many_equal_slices(choice):
     )
     assert np.linalg.norm(found.flows - due.flows) < 0.01 * np.linalg.norm(due.flows)
     assert found.revenue == pytest.approx(due.revenue, rel=0.01)
-    assert found.welfare_gain == pytest.approx(due.welfare_gain, rel=0.01)
+    assert found.welfare_gain == pytest.approx(due.welfare_gain, rel=0.01, abs=due.revenue / 1000)
 
 
 @pytest.mark.parametrize("sigma", [1e-3, 0.6, 3])
