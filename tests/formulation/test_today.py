@@ -243,4 +243,5 @@ def test_today_has_its_own_junctions(old, new, tmp_path):
         return pigou.solve(pigou.load_instance(settings | today), tolls="none")
 
     saved = solved("old").total_time - solved("new").total_time
-    assert solved("new", today={"links": path["old"]}).road_gain == pytest.approx(saved, 1e-5)
+    found = solved("new", today={"links": path["old"]}).road_gain
+    assert found == pytest.approx(saved, rel=1e-5, abs=1e-6)

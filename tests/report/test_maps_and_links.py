@@ -22,7 +22,7 @@ def swipe(page, *fingers):
 def test_the_table_sorts_and_turns(report, folders, town):
     page, links = report(folders["solve"]), town.links().astype({"link": str})
     assert column(page, "Link") == links.nlargest(15, "toll")["link"].tolist()
-    assert column(page, "Toll")[0] == f"{town.tolls.max():.2f}"
+    assert column(page, "Toll")[0] == f"{town.tolls.max():#.3g}"
     page.click("#links th:has-text('Minutes')")
     page.click("[data-turn='1']")
     assert column(page, "Link") == links.nlargest(30, "time")["link"].tolist()[15:]

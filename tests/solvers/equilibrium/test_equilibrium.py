@@ -97,8 +97,6 @@ def test_bushes_give_the_skims_of_listed_routes(monkeypatch):
 
 def test_a_derivative_that_is_not_found_is_refused(monkeypatch):
     there = tolled("the paper's")
-    monkeypatch.setattr(
-        "pigou.solvers.equilibrium.stochastic.gmres", lambda _, right, __: 0 * right
-    )
+    monkeypatch.setattr("pigou.solvers.equilibrium.krylov.gmres", lambda _, right, __: 0 * right)
     with pytest.raises(pigou.SolverError, match="derivative of the equilibrium"):
         there.gradient(WELFARE)
