@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 ACCURACY = 0.005
 """The part of the revenue and of the gain that steps may put in doubt. Finer slices may change
 those and the flows by half as much."""
-SMALL_GAIN = 0.1
+SMALL_GAIN = 0.02
 """A gain that is less than this part of the revenue is only as accurate as one of that size."""
 LEVERAGE = 10
 """The most that a step in what is paid can be worth in welfare, as a multiple."""

@@ -136,19 +136,20 @@ def test_deterministic_derivatives_are_the_distributions_and_not_a_slices(corrid
 
 
 @pytest.mark.parametrize("choice", [pigou.Logit("2/minute"), pigou.Deterministic()])
-def test_a_network_against_many_equal_slices(choice):
+def test_a_network_against_hundreds_of_fixed_slices(choice):
     town = replace(pigou.random_instance(3, nodes=10), choice=choice, routes=pigou.Shortest(3))
     tolls = 0.6 * (np.arange(town.network.size) % 4 == 0)
-    edges = special.ndtri(np.linspace(0, 1, 121))
-    values = 0.2 * 120 * np.diff(special.ndtr(edges - 0.5))
-    many = [UserClass(str(n), value, 1 / 120) for n, value in enumerate(values)]
+    edges = 1.4 * special.ndtri(np.linspace(0, 1, 401))
+    shares = np.diff(special.ndtr(edges))
+    values = 0.2 * np.diff(special.ndtr(edges - 0.5)) / shares
+    many = [UserClass(str(n), values[n], shares[n]) for n in range(400)]
     found, due = (
         pigou.solve(replace(town, classes=own), tolls=tolls)
         for own in (UserClass("all", 0.2).lognormal(0.5), many)
     )
     assert np.linalg.norm(found.flows - due.flows) < 0.01 * np.linalg.norm(due.flows)
     assert found.revenue == pytest.approx(due.revenue, rel=0.01)
-    assert found.welfare_gain == pytest.approx(due.welfare_gain, rel=0.01, abs=due.revenue / 1000)
+    assert found.welfare_gain == pytest.approx(due.welfare_gain, rel=0.01)
 
 
 @pytest.mark.parametrize("sigma", [1e-3, 0.6, 3])
