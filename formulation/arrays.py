@@ -24,6 +24,11 @@ def frozen(values: ArrayLike, dtype: Any = float) -> NDArray[Any]:
     return array
 
 
+def widened(table: ArrayLike, size: int) -> NDArray[Any]:
+    """A table with zeros after its last column, up to so many columns."""
+    return np.pad(table, [(0, 0)] * (np.ndim(table) - 1) + [(0, size - np.shape(table)[-1])])
+
+
 def as_ids(values: Any) -> Ids:
     """Read-only ids. They become whole numbers if that loses nothing, so ``"7"`` is 7."""
     array = np.asarray(values if hasattr(values, "dtype") else np.fromiter(values, dtype=object))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import CLOSED, Floats, Ints, Mask, frozen
+from pigou.formulation.arrays import CLOSED, Floats, Ints, Mask, frozen, widened
 from pigou.formulation.currency import titled
 from pigou.formulation.errors import InputError, UnsupportedError, some
 from pigou.formulation.network.network import Network
@@ -50,6 +50,8 @@ class Source:
 @dataclass(frozen=True, eq=False)
 class Instance:
     """A network, its travellers, and how they behave.
+
+    The arrays by link that it works out, and that its methods take, run over the arcs of ``graph``.
 
     Attributes:
         trips: The table that the classes share. A campaign needs none.
@@ -126,6 +128,21 @@ class Instance:
             network = network if completed is network.original else completed
         return in_periods(network, self.periods)
 
+    @property
+    def graph(self) -> Network:
+        """What solvers see: the links, and after them any arcs for turns."""
+        return self.network.graph
+
+    def on_arcs(self, table: Any) -> Any:
+        """A table by link with 0 on the graph's other arcs. Any other comes back as it is."""
+        if np.shape(table)[-1:] != (self.network.size,) or self.graph is self.network:
+            return table
+        return widened(table, self.graph.size)
+
+    def on_links(self, table: Any) -> Any:
+        """A table by arc without the arcs that are no link."""
+        return table[..., : self.network.size]
+
     @cached_property
     def route_rule(self) -> RouteRule:
         """``routes``, or else the default."""
@@ -196,7 +213,10 @@ class Instance:
     def _on_other_roads(self) -> "Instance | None":
         if self.today is None or not self.today.has_other_roads:
             return None
-        roads, tolls = self.today.roads(self.network.original), Today(self.today_tolls)
+        roads, tolls = (
+            self.today.roads(self.network.original),
+            Today(self.on_links(self.today_tolls)),
+        )
         bans = self.today.bans_on(self.network.original)
         if unknown := bans.keys() - {name for c in self.classes for name in (c.name, c.group)}:
             raise InputError(f"today's bans: no class is {some(sorted(map(repr, unknown)))}")
@@ -211,9 +231,9 @@ class Instance:
     def today_tolls(self) -> Floats:
         """What is charged today, in either form of ``payments``."""
         if self.today is None:
-            return frozen(np.zeros(self.network.size))
+            return frozen(np.zeros(self.graph.size))
         today = replace(self.today, tolls=self.on_own_slices(self.today.tolls))
-        return today.tolls_on(self.network, len(self.classes))
+        return frozen(self.on_arcs(today.tolls_on(self.network, len(self.classes))))
 
     @cached_property
     def closed(self) -> Mask:
@@ -224,7 +244,7 @@ class Instance:
                 banned.append(self.network.mask(own.banned))
             except InputError as error:
                 raise InputError(f"class {own.name!r}: banned: {error}") from None
-        return frozen(to_all | banned, bool)
+        return frozen(self.on_arcs(to_all | banned), bool)
 
     @cached_property
     def closures(self) -> list[Mask]:
@@ -352,18 +372,18 @@ class Instance:
     def running_cost(self) -> Floats:
         """What each link costs each class apart from time and tolls."""
         rates = np.array([c.cost_per_length for c in self.classes])
-        length = self.network.length if rates.any() else np.zeros(self.network.size)
+        length = self.graph.length if rates.any() else np.zeros(self.graph.size)
         return frozen(np.outer(rates, length))
 
     @cached_property
     def external_cost(self) -> Floats:
         """What one vehicle costs others apart from delay, by class and link."""
-        return frozen(self.payments(self.network.external))
+        return frozen(self.payments(self.graph.external))
 
     @cached_property
     def supply(self) -> Supply:
         """Times and eq. 14 as functions of the class link flows."""
-        network, value = self.network, self.network.background_value_of_time
+        network, value = self.graph, self.network.background_value_of_time
         if value is None:
             value = (self.value_of_time @ self.class_mix) / (self.pce @ self.class_mix)
         weights = network.cross_weights
@@ -413,7 +433,7 @@ class Instance:
 
     def marginal_tolls(self, flows: Floats) -> Floats:
         """Eq. 14 at these class link flows: τ = y t'(x) plus the external cost."""
-        return self.supply.marginal_tolls(flows) + self.network.external
+        return self.supply.marginal_tolls(flows) + self.graph.external
 
     def mean_value(self, flows: Floats) -> Floats:
         """v̄ = y / x on each link, and the population's mean where nothing flows."""

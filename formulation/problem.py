@@ -6,11 +6,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats, Mask
-from pigou.formulation.errors import TooLargeError
+from pigou.formulation.arrays import Floats, Ints, Mask, find
+from pigou.formulation.errors import InputError, TooLargeError
 from pigou.formulation.instance import Instance
+from pigou.formulation.network.graph import listed_turns
 from pigou.formulation.network.ranks import ranks
 from pigou.formulation.pairs import Pairs, nested_trees
+from pigou.formulation.routes.rules import Generated
 from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, ListedRoutes, RouteSet, ticks
 from pigou.formulation.routes.shortest import untied
 from pigou.formulation.travellers.nests import Nests
@@ -52,14 +54,16 @@ class Problem:
     def of(cls, instance: Instance, pairs: Pairs | None = None) -> Self:
         """The problem on the routes that the instance's rule gives at free flow."""
         pairs = pairs or Pairs.of(instance)
-        network, lengths = instance.network, None
+        network, lengths = instance.graph, None
         demand = pairs.origin, pairs.destination, pairs.trips.sum(axis=0)
-        routes = instance.route_rule.serving(network, instance.closures, *demand)
+        routes = instance.route_rule.turning(network, instance.closures, *demand)
         if instance.choice.ordered:
             lengths = untied(
                 ticks(network.free_flow_time), ranks(network, *demand, instance.closures)[1]
             )
         if not (routed := routes.counts > 0).all():
+            if network is not instance.network and not instance.allow_no_route:
+                _refuse_bans(instance, pairs.origin[~routed], pairs.destination[~routed])
             pairs, routes = pairs.select(routed, instance), routes.select(routed)
         if np.any(instance.closures):
             pairs = pairs.open_to_classes(routes, instance)
@@ -117,7 +121,7 @@ class Problem:
         return np.array([own.sensitivity(partial(self._levels_of, m)) for m, own in choices])
 
     def _levels_of(self, m: int) -> list[Nests]:
-        routes, choice, network = self.listed, self.instance.choices[m], self.instance.network
+        routes, choice, network = self.listed, self.instance.choices[m], self.instance.graph
         if self.lengths is None and not self.instance.closed[m].any():
             return choice.levels(routes, network)
         # No nest may be empty, so a pair with no route for the class, and no trips, keeps one.
@@ -153,4 +157,24 @@ class Problem:
             pivot_cost=np.zeros_like(self.pivot_cost),
             pivot_flows=None,
             settled=(),
+        )
+
+
+def _refuse_bans(instance: Instance, origin: Ints, destination: Ints) -> None:
+    """Name a ban that leaves one of these pairs with no route at all, if there is one."""
+    network, wanted = instance.network, (origin, destination, np.ones(len(origin)))
+    legal = Generated().serving(network.graph, instance.closures, *wanted)
+    free = (
+        Generated().serving(network, [*map(instance.on_links, instance.closures)], *wanted).listed()
+    )
+    first, second, minutes = listed_turns(network)
+    for k in np.flatnonzero(legal.counts[free.pair] == 0):
+        links, w = np.array(free.route(k)), free.pair[k]
+        rows = find(first * network.size + second, links[:-1] * network.size + links[1:])
+        row = next(own for own in rows if own >= 0 and minutes[own] == np.inf)
+        raise InputError(
+            f"turn bans cut off {network.node_labels[origin[w]]}→"
+            f"{network.node_labels[destination[w]]}: its quickest route needs "
+            f"{network.turns.describe(row % len(network.turns.minutes))}. To go on without such "
+            'trips, set allow = "no-route".'
         )

@@ -82,9 +82,9 @@ class Task:
         instance = self.problem.instance
         for name in ("tolls", "start_tolls", "start"):
             own = instance.on_own_slices(getattr(self, name), flows=name == "start")
-            object.__setattr__(self, name, own)
+            object.__setattr__(self, name, instance.on_arcs(own))
         if self.tolls is not None:
-            if np.shape(self.tolls) not in ((instance.network.size,), instance.running_cost.shape):
+            if np.shape(self.tolls) not in ((instance.graph.size,), instance.running_cost.shape):
                 raise InputError(f"tolls need one value for each of {instance.network.size} links")
             if not np.isfinite(self.tolls).all():
                 raise InputError("a toll is not a finite number")

@@ -1,6 +1,7 @@
 """Networks and trips for use from Python: from files, data frames, matrices and graphs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from pigou.formulation.network.network import Network
 from pigou.formulation.travellers.demand import Trips
 from pigou.instances.file.document import Document, copied
 from pigou.instances.formats import graph
+from pigou.instances.readers.background import background_by_period
 from pigou.instances.readers.centroids import with_centroids
 from pigou.instances.readers.interactions import with_interactions
 from pigou.instances.readers.links import build_links, read_links
@@ -20,6 +22,7 @@ from pigou.instances.readers.nodes import read_nodes
 from pigou.instances.readers.settings import LinkSettings, TripSettings, allowances
 from pigou.instances.readers.toll_columns import tolls_among_roads
 from pigou.instances.readers.trips import build_trips, matrix_trips, trips_in_file
+from pigou.instances.readers.turns import with_turns
 from pigou.instances.tables.header import as_text
 from pigou.instances.tables.parse import frame_table, tracked
 from pigou.instances.tables.reading import MAX_ZONES, Reading, most_rows, within_limit
@@ -35,12 +38,14 @@ def read_network(links: Any, nodes: Any = None, *, centroids: Any = None, **keys
         nodes: A file or data frame of nodes.
         centroids: The nodes that a route may not pass through.
         keys: Those of ``[network]``, such as ``time_unit`` (minutes by default) and ``columns``.
-            ``interactions`` is a file or a data frame. ``allow`` is as in an instance file.
+            ``interactions``, ``turns`` and ``background`` are files or data frames. ``allow`` is as
+            in an instance file.
     """
     reading = Reading()
     with reading.whole():
         reading.allowed = allowances(keys.pop("allow", ()))
         node_columns, interactions = keys.pop("node_columns", {}), keys.pop("interactions", None)
+        turns, background = keys.pop("turns", None), keys.pop("background", None)
         settings = Document("read_network", Path(), copied(keys)).checked(LinkSettings, reading)
         if settings is not None and (network := _network(links, settings, reading)):
             if nodes is not None:
@@ -48,6 +53,14 @@ def read_network(links: Any, nodes: Any = None, *, centroids: Any = None, **keys
                 network = found.added_to(network, reading)
             if interactions is not None:
                 network = with_interactions(network, interactions, reading)
+            if turns is not None:
+                network = with_turns(network, turns, {}, settings.time_unit, reading)
+            if background is not None:
+                flows = background_by_period(background, network, reading)[0]
+                flows *= settings.capacity_factor or 1
+                network = replace(
+                    network, background=np.where(np.isnan(flows), network.preload, flows)
+                )
             if centroids is not None:
                 network = with_centroids(network, centroids)
     assert network is not None

@@ -121,6 +121,15 @@ def _background(instance):
     return replace(instance, network=replace(network, background=flows))
 
 
+def _turns(instance):
+    """No U-turns, and penalties on two thirds of the others."""
+    network, rows = instance.network, []
+    for a, b in np.argwhere(network.head[:, None] == network.tail):
+        minutes = "banned" if network.tail[a] == network.head[b] else (0, 1.5, 4)[(a + b) % 3]
+        rows.append((*network.link_ids[[a, b]], minutes))
+    return replace(instance, network=replace(network, turns=rows))
+
+
 def _together(*changes):
     def change(instance):
         for step in changes:
@@ -169,6 +178,7 @@ STOCHASTIC = {
     "odd powers": _delay(_odd_powers),
     "through traffic": _together(_first_class(beta=0), _set(pivot=True)),
     "background": _together(_own_trips, _background, _delay(_mixed)),
+    "turns": _together(_turns, _running_cost, _set(routes=pigou.Generated(0), pivot=True)),
     "shifts": _two_periods,
     "shifts and linear demand": _together(
         _two_periods, _set(demand=pigou.Linear(0.1), routes=None)

@@ -17,7 +17,7 @@ from pigou.formulation.problem import Problem
 def add_routes(model: Model, larger: Problem) -> None:
     """Give each route that only the larger problem has an ``f[m, k]``, numbered after the rest."""
     layout = model.layout
-    ids, routes = layout.instance.network.link_labels, list(layout.route_links)
+    ids, routes = layout.instance.graph.link_labels, list(layout.route_links)
     added: dict[int, list[int]] = {}
     for w, own in enumerate(
         zip(layout.problem.listed.by_pair(), larger.listed.by_pair(), strict=True)

@@ -18,7 +18,7 @@ def add_charges(model: Model) -> None:
     of its own, its toll is that variable, and so can be fixed or bounded.
     """
     layout, charges = model.layout, model.layout.charges
-    basis, size = sparse.csr_array(charges.basis), layout.instance.network.size
+    basis, size = sparse.csr_array(charges.basis), layout.instance.graph.size
     on_route = np.isin(np.arange(basis.shape[0]) % size, list(layout.links.values()))
     paid = np.unique(basis[on_route].indices).tolist()
     model.level = pyo.Var([charges.names[j] for j in paid])

@@ -63,7 +63,7 @@ def fisk(task: Task) -> Model:
     demand_blocks.add_benefit(model)
 
     instance = task.problem.instance
-    constant_time = ~instance.network.congestible * instance.link_times(layout.flows)
+    constant_time = ~instance.graph.congestible * instance.link_times(layout.flows)
     fixed_cost = layout.link_costs(constant_time, layout.tolls)
     delay = sum(layout.delay[a].integral(x) for a, x in model.x.items())
     paid = sum(

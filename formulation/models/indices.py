@@ -39,7 +39,7 @@ class Layout:
         self.task, self.problem, self.instance = task, task.problem, task.problem.instance
         self.charges = task.charges or task.among_optimal
         self.routes = self.problem.listed
-        network, pairs = self.instance.network, self.problem.pairs
+        network, pairs = self.instance.graph, self.problem.pairs
         self.classes = {c.name: m for m, c in enumerate(self.instance.classes)}
         grows, supply = self.instance.generates_routes, self.instance.supply
         used = np.arange(network.size) if grows else np.unique(self.routes.links)
@@ -85,7 +85,7 @@ class Layout:
         self, linear: Callable[[Any], Any], terms: Mapping[Any, Value]
     ) -> dict[Any, Value]:
         """A linear map of arrays by link, applied to terms by id. A link without one counts 0."""
-        network = self.instance.network
+        network = self.instance.graph
         matrix = sparse.coo_array(linear(sparse.eye_array(network.size, format="csr")))
         rows, columns = (network.link_labels[at].tolist() for at in matrix.coords)
         sums: dict[Any, Value] = dict.fromkeys(self.links, 0.0)
@@ -109,7 +109,7 @@ class Layout:
     @cached_property
     def route_links(self) -> list[list[Any]]:
         """The link ids of each route."""
-        ids = self.instance.network.link_labels[self.routes.links]
+        ids = self.instance.graph.link_labels[self.routes.links]
         return [links.tolist() for links in np.split(ids, self.routes.start[1:-1])]
 
     @cached_property

@@ -106,7 +106,7 @@ def _under_marginal_tolls(task: Task, name: str) -> Model:
     model = blocks.new_model(task, name)
     blocks.add_link_times(model)
     blocks.add_mean_values(model)
-    links, external = model.layout.links, task.problem.instance.network.external.tolist()
+    links, external = model.layout.links, task.problem.instance.graph.external.tolist()
     blocks.add_link_costs(model, toll=lambda a: model.marginal_toll[a] + external[links[a]])
     choice_blocks.add_expected_costs(model)
     demand_blocks.add_trips(model)

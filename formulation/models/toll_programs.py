@@ -105,7 +105,7 @@ def size(problem: Problem) -> float:
     """About how many constraints a program has."""
     classes, instance = len(problem.instance.classes), problem.instance
     if instance.generates_routes:
-        return classes * len(np.unique(problem.pairs.origin)) * instance.network.size
+        return classes * len(np.unique(problem.pairs.origin)) * instance.graph.size
     return classes * problem.route_count
 
 
@@ -143,7 +143,7 @@ def _by_routes(model: Model) -> Iterator[Value]:
 def _by_nodes(model: Model) -> Iterator[Value]:
     """C ≥ S on all routes at once, by ``potential[m, r, i]``: the least cost from r to node i.
     For a margin, that part of the costs under eq. 14 is first taken off C and S."""
-    layout, network, optimum = model.layout, model.layout.instance.network, model.optimum
+    layout, network, optimum = model.layout, model.layout.instance.graph, model.optimum
     model.potential = pyo.Var(pyo.Any, dense=False)
     tails, heads = (network.node_labels[own].tolist() for own in (network.tail, network.head))
     for name, origin in dict.fromkeys(cell[:2] for cell in layout.cells):

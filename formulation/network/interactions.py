@@ -68,7 +68,7 @@ class Interactions:
         """
         minor = np.zeros(network.size, bool)
         minor[_positions(network, as_ids(giving_way))] = True
-        link, other = _matches(network.head, minor, network.head, ~minor)
+        link, other = matches(network.head, minor, network.head, ~minor)
         weight = network.capacity[link] / network.capacity[other]
         return cls(network.link_ids[link], network.link_ids[other], weight)
 
@@ -105,7 +105,7 @@ def weight_matrix(network: "Network") -> Any:
     link, other = (find(network.link_ids, ids) for ids in (listed.link, listed.other))
     nodes, two_way = len(network.nodes), (network.tail != network.head) & (network.opposing > 0)
     there, back = network.tail * nodes + network.head, network.head * nodes + network.tail
-    own, opposite = _matches(there, two_way, back, two_way)
+    own, opposite = matches(there, two_way, back, two_way)
     free = ~np.isin(own * network.size + opposite, link * network.size + other)
     weights = np.r_[listed.weight, np.full(free.sum(), network.opposing)]
     rows, columns = np.r_[link, own[free]], np.r_[other, opposite[free]]
@@ -122,7 +122,7 @@ def _positions(network: "Network", ids: Any) -> Ints:
     return at
 
 
-def _matches(keys: Ints, among: Mask, other_keys: Ints, others: Mask) -> tuple[Ints, Ints]:
+def matches(keys: Ints, among: Mask, other_keys: Ints, others: Mask) -> tuple[Ints, Ints]:
     """Every pair of one of these links and one of the others whose keys are equal."""
     own, rest = np.flatnonzero(among), np.flatnonzero(others)
     rest = rest[np.argsort(other_keys[rest], kind="stable")]

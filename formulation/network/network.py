@@ -25,6 +25,7 @@ from pigou.formulation.errors import InputError, require_positive, some
 from pigou.formulation.network.delay import PRACTICAL_DELAY, Delay, flow_at_delay, formula_faults
 from pigou.formulation.network.interactions import Interactions, weight_matrix
 from pigou.formulation.network.periods import Copies
+from pigou.formulation.network.turns import Turns
 from pigou.formulation.variant import added
 
 METRES = {"foot": 0.3048, "metre": 1.0, "kilometre": 1000.0, "mile": 1609.344}
@@ -53,6 +54,7 @@ class Network:
         background: A fixed flow of cars on each link, which pays no toll. With periods it is for
             each of their ``hours``.
         background_value_of_time: Of one such car. By default it is the classes' mean.
+        turns: Rows ``(from_link, to_link, minutes)``, where the minutes may be ``"banned"``.
         copies: Set by an instance with periods, whose network has the links once for each.
         nodes: The sorted ids of the nodes that have a link, once for each period.
         tail, head: The position in ``nodes`` of each link's ends.
@@ -74,6 +76,7 @@ class Network:
     copies: Copies | None = added(None)
     background: Any = added(None)
     background_value_of_time: float | None = added(None)
+    turns: Any = added(None)
     nodes: Ids = field(init=False)
     tail: Ints = field(init=False)
     head: Ints = field(init=False)
@@ -113,6 +116,7 @@ class Network:
             "background": None if self.background is None else frozen(self.background),
             "centroids": as_ids(self.centroids),
             "interactions": None if listed is None else Interactions.of(listed),
+            "turns": None if self.turns is None else Turns.of(self.turns),
             "opposing": float(self.opposing),
             "nodes": as_ids(np.tile(nodes, count)),
             "tail": frozen(position[:size], int),
@@ -136,6 +140,9 @@ class Network:
                     raise InputError(f"{cause} on {some(map(self.describe, links), 4)}")
         for _, cause in self.interactions.faults(self) if self.interactions else ():
             raise InputError(cause)
+        for broken, cause in self.turns.faults(self) if self.turns else ():
+            if broken.any():
+                raise InputError(f"{self.turns.describe(broken.argmax())} {cause}")
         if np.asarray(self.external_cost).shape not in ((), (self.size,)):
             raise InputError(
                 f"external_cost must be one number, or one for each of {self.size} links"
@@ -182,6 +189,36 @@ class Network:
         if not (copies := self.copies):
             return self
         return replace(self.by_period[0], delay=copies.delay, background=copies.background)
+
+    @property
+    def graph(self) -> "Network":
+        """What routes are sought in: the links, and after them an arc for each turn that counts."""
+        return self if self.turns is None else self._with_turns
+
+    @cached_property
+    def _with_turns(self) -> "Network":
+        from pigou.formulation.network.graph import Graph
+
+        return Graph.of(self)
+
+    @property
+    def links(self) -> "Network":
+        """A graph's links alone."""
+        return self
+
+    @cached_property
+    def junction(self) -> Ints:
+        """For each node of a graph, the position of the node that it is a part of."""
+        return np.arange(len(self.nodes))
+
+    def arcs_along(self, links: Sequence[int]) -> tuple[int, ...] | None:
+        """A graph's arcs along these links, or None if a turn between them is banned."""
+        return tuple(links)
+
+    def ends_in_a_loop(self, arcs: Sequence[int]) -> bool:
+        """Whether the last of these arcs shows that they came back to a split junction for nothing:
+        the direct turn there is allowed, and takes no longer than the loop does at free flow."""
+        return False
 
     def period_of(self, at: Any, among: Any) -> dict[str, Any]:
         """The column ``period`` for these positions among ``nodes`` or the links, if it has any."""

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pigou.formulation.arrays import Floats, Ints, find, frozen
-from pigou.formulation.errors import InputError, some
+from pigou.formulation.errors import InputError, UnsupportedError, some
 from pigou.formulation.network.delay import Mixed
 from pigou.formulation.network.network import Network
+from pigou.formulation.network.turns import Turns
 from pigou.formulation.variant import added
 
 
@@ -36,7 +37,8 @@ class Today:
         tolls: What is charged today: a mapping from today's link ids, one number for each of
             today's links, or a row of those for each class. By default nothing.
         network: Today's links, if they are not the instance's. See ``counterparts``. Where they
-            state no lengths, external cost, interactions or background, they have the instance's.
+            state no lengths, external cost, interactions, background or turns, they have the
+            instance's.
         banned: By a class's name, the ids of today's links that it may not use today. A class
             that is left out has its own ``banned`` today too.
     """
@@ -80,6 +82,8 @@ class Today:
         if old.background is not None and (old.preload != network.preload[at]).any():
             links = some(map(old.describe, np.flatnonzero(old.preload != network.preload[at])), 4)
             raise InputError(f"background traffic never moves, but today's differs on {links}")
+        if old.turns is not None:
+            require_same_turns(old, network)
         felt = old.interactions and old.interactions.renamed(old.link_ids, network.link_ids[at])
         return replace(
             network,
@@ -135,6 +139,19 @@ def counterparts(old: Network, new: Network) -> Ints:
             "keeps its id, and a new link needs a new one."
         )
     return at
+
+
+def require_same_turns(old: Network, new: Network) -> None:
+    """Refuse turns of today's that are not those of the same links in the other network."""
+    at, none = counterparts(old, new), Turns([], [], [])
+    ids = np.where(at >= 0, new.link_ids[at].astype(str), "")
+    name = dict(zip(old.link_ids.astype(str), ids, strict=True))
+    today = {(name[a], name[b]): own for (a, b), own in (old.turns or none).by_links().items()}
+    if today != (new.turns or none).by_links(ids):
+        raise UnsupportedError(
+            "today's turns must be those of the same links in the network. To appraise a change in "
+            "them, solve with each and compare the welfare under fixed demand."
+        )
 
 
 def extended(network: Network, other: Network, at: Ints) -> Network:

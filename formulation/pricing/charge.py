@@ -149,7 +149,7 @@ class Charge:
             cause = f"{network.describe(odd[0])} shares its level, but has bounds of its own"
             raise self._fault("links", cause)
         entries = self._units(network, at), (at, column)
-        basis = sparse.csr_array(entries, shape=(network.size, len(names)))
+        basis = sparse.csr_array(entries, shape=(instance.graph.size, len(names)))
         return Levels(basis, lower[first], upper[first], names)
 
     @property

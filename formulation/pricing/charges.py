@@ -57,13 +57,13 @@ class Charges(GivenTolls):
     @property
     def link_counts(self) -> Ints:
         """On how many links each level is charged."""
-        size, (rows, levels) = self.instance.network.size, self.basis.nonzero()
+        size, (rows, levels) = self.instance.graph.size, self.basis.nonzero()
         distinct = np.unique(levels.astype(np.int64) * size + rows % size)
         return np.bincount(distinct // size, minlength=len(self.names))
 
     def describe(self, level: int) -> str:
         """What a message calls a level."""
-        network = self.instance.network
+        network = self.instance.graph
         links = np.unique(self.basis[:, [level]].nonzero()[0] % network.size)
         if len(links) == 1 and "." in self.names[level]:
             return f"the toll on {network.describe(links[0])}"

@@ -71,7 +71,7 @@ class Pricing(ABC):
 
     def toll_change(self, flows: Floats, change: Floats) -> Floats:
         """The derivative of ``tolls`` at these flows, along a change in them."""
-        return np.zeros(self.instance.network.size)
+        return np.zeros(self.instance.graph.size)
 
     def allowed(self, tolls: Floats) -> Floats:
         """The nearest tolls that may be charged."""
@@ -114,7 +114,7 @@ class GivenTolls(Pricing):
 
     def __init__(self, instance: Instance, tolls: Floats | None = None) -> None:
         super().__init__(instance)
-        nothing = np.zeros(instance.network.size)
+        nothing = np.zeros(instance.graph.size)
         self.given = nothing if tolls is None else tolls
         self.payers = instance.value_of_time[:, None] / self.mean_value
         self.fixed_costs = instance.link_costs(nothing, self.given)
@@ -151,7 +151,7 @@ class MarginalCost(Pricing):
     def __init__(self, instance: Instance) -> None:
         super().__init__(instance)
         self.payers = np.column_stack([instance.value_of_time / self.mean_value, instance.pce])
-        external = instance.network.external
+        external = instance.graph.external
         self.fixed_costs = instance.link_costs(0 * external, external)
         self.weights = np.ones_like(instance.pce)
         self.has_potential = not instance.has_social_value

@@ -106,7 +106,7 @@ class Scheme:
         if self.tolls is None and instance.today_tolls.any():
             charged = charges.payment_change(np.ones_like(charges.levels)) != 0
             dropped = (instance.payments(instance.today_tolls) != 0) & ~charged & ~instance.closed
-            if links := [*map(instance.network.describe, np.flatnonzero(dropped.any(axis=0)))]:
+            if links := [*map(instance.graph.describe, np.flatnonzero(dropped.any(axis=0)))]:
                 raise InputError(
                     f'the scheme leaves out today\'s toll on {some(links, 4)}. Say tolls = "today" '
                     'to keep today\'s tolls beside the charges, or tolls = "none" to drop them.',
@@ -115,17 +115,18 @@ class Scheme:
         return charges
 
     def _standing(self, instance: Instance) -> Floats:
-        size = instance.network.size
+        size = instance.graph.size
         if isinstance(self.tolls, str):
             return np.array(instance.today_tolls) if self.tolls == "today" else np.zeros(size)
         try:
             tolls = np.zeros(size) if self.tolls is None else np.array(self.tolls, float)
         except (TypeError, ValueError):
             tolls = np.zeros(0)
-        tolls = instance.on_own_slices(tolls)
+        tolls = instance.on_arcs(instance.on_own_slices(tolls))
         if (
             tolls.shape not in ((size,), instance.running_cost.shape)
             or not np.isfinite(tolls).all()
         ):
-            raise InputError(f"a scheme's tolls need a finite number for each of {size} links")
+            links = instance.network.size
+            raise InputError(f"a scheme's tolls need a finite number for each of {links} links")
         return tolls

@@ -1,7 +1,8 @@
 """The k shortest and all simple routes, listed after a count."""
 
 import random
-from itertools import islice, pairwise
+from functools import partial
+from itertools import filterfalse, islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ MAX_SHORTEST_WORK = 100_000_000
 """Routes times links. Yen's algorithm searches the network several times for each route."""
 MAX_PARTIAL_ROUTES = 10_000_000
 """The simple paths, to any node, that a search for all routes may have to walk."""
+LOOPS = 50
+"""How many paths are looked at for each of the k shortest, since turns let paths loop."""
 INSTEAD = 'Use routes.kind = "generated" or "efficient", which need no listing.'
 
 
@@ -47,19 +50,19 @@ def shortest_routes(
         reached = nx.descendants(graph, source)
         for target in destination[block].tolist():
             paths = nx.shortest_simple_paths(graph, source, target, "ticks")
-            found = islice(paths, k if target in reached else 0)
-            by_pair.append([_links(graph, path) for path in found])
+            found = (_links(graph, path) for path in islice(paths, LOOPS * k * (target in reached)))
+            by_pair.append([*islice(filterfalse(partial(_has_a_loop, network), found), k)])
     return ListedRoutes.of(by_pair, network.size)
 
 
 def simple_routes(network: Network, origin: Ints, destination: Ints) -> ListedRoutes:
     """Every route of each pair that visits no node twice."""
-    count, partial = estimate_simple(network, origin, destination)
-    fits = count <= MAX_LISTED_ROUTES and partial <= MAX_PARTIAL_ROUTES
+    count, paths = estimate_simple(network, origin, destination)
+    fits = count <= MAX_LISTED_ROUTES and paths <= MAX_PARTIAL_ROUTES
     limits = MAX_LISTED_ROUTES, 10 * MAX_PARTIAL_ROUTES
     if not (fits and (routes := routes_if_few(network, origin, destination, *limits))):
         raise TooLargeError(
-            f"there are about {count:,.0f} simple routes among {partial:,.0f} simple paths to "
+            f"there are about {count:,.0f} simple routes among {paths:,.0f} simple paths to "
             f"search, and the limits are {MAX_LISTED_ROUTES:,} and {MAX_PARTIAL_ROUTES:,}. "
             + INSTEAD
         )
@@ -86,6 +89,8 @@ def routes_if_few(
                 onward.pop()
                 trail.popitem()
                 continue
+            if network is not network.links and network.ends_in_a_loop([*trail.values(), link][1:]):
+                continue
             trail[node] = link
             onward.append(iter(leaving[node] if through[node] else ()))
             if node in into:
@@ -103,6 +108,7 @@ def estimate_simple(network: Network, origin: Ints, destination: Ints) -> tuple[
     An exact count is as hard as listing them. This is Knuth's (1975) estimate from seeded random
     walks, and never below the exact count of efficient routes, which are all simple.
     """
+    network = network.links
     heads: list[list[int]] = [[] for _ in network.nodes]
     for tail, head in zip(network.tail.tolist(), network.head.tolist(), strict=True):
         heads[tail].append(head)
@@ -122,6 +128,10 @@ def estimate_simple(network: Network, origin: Ints, destination: Ints) -> tuple[
             visited.add(node)
     efficient = efficient_routes(network, network.free_flow_time, origin, destination).counts.sum()
     return max(routes, efficient), max(paths, efficient)
+
+
+def _has_a_loop(network: Network, route: Route) -> bool:
+    return any(network.ends_in_a_loop(route[: n + 1]) for n in range(len(route)))
 
 
 def _graph(network: Network, source: int, length: Floats) -> Any:

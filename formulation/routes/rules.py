@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pigou.formulation.arrays import Floats, Ints, Mask, find
-from pigou.formulation.errors import InputError, require_positive
+from pigou.formulation.errors import InputError, TooLargeError, UnsupportedError, require_positive
 from pigou.formulation.network.network import Network
 from pigou.formulation.network.ranks import ranks
 from pigou.formulation.routes import enumeration
 from pigou.formulation.routes.efficient import efficient_routes
 from pigou.formulation.routes.efficient_union import efficient_union
-from pigou.formulation.routes.sets import ListedRoutes, Route, RouteSet, union
+from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, ListedRoutes, Route, RouteSet, union
 from pigou.formulation.routes.trees import RouteTrees
 from pigou.formulation.variant import Variant, added
 
@@ -42,6 +42,12 @@ class RouteRule(Variant, ABC):
         """Every route that the rule gives under one of these closures. It may use each pair's
         trips to settle ties between routes."""
         return union([self.build(network.without(own), origin, destination) for own in closures])
+
+    def turning(
+        self, graph: Network, closures: Closures, origin: Ints, destination: Ints, trips: Floats
+    ) -> RouteSet:
+        """The same in a graph, whose turns are arcs like any other."""
+        return self.serving(graph, closures, origin, destination, trips)
 
     def count(self, network: Network, origin: Ints, destination: Ints) -> float | None:
         """About how many routes ``build`` would list, if listing them may take long."""
@@ -80,6 +86,26 @@ class Efficient(RouteRule, name="efficient"):
     ) -> RouteSet:
         return efficient_union(network, closures, network.free_flow_time, origin, destination)
 
+    def turning(
+        self, graph: Network, closures: Closures, origin: Ints, destination: Ints, trips: Floats
+    ) -> RouteSet:
+        """The links' efficient routes, without those that make a banned turn."""
+        links, instead = graph.links, 'Use routes.kind = "generated".'
+        closed = [own[: links.size] for own in closures]
+        routes = self.serving(links, closed, origin, destination, trips)
+        if graph is links:
+            return routes
+        if (count := routes.counts.sum()) > MAX_LISTED_ROUTES:
+            raise TooLargeError(
+                f"efficient routes obey turns only as a list, and {count:,.0f} are past its limit "
+                f"of {MAX_LISTED_ROUTES:,}. {instead}"
+            )
+        legal = _in_graph(graph, routes.listed())
+        for w in np.flatnonzero((legal.counts == 0) & (routes.counts > 0)):
+            ends = "→".join(map(str, links.node_labels[[origin[w], destination[w]]]))
+            raise UnsupportedError(f"every efficient route {ends} makes a banned turn. {instead}")
+        return legal
+
 
 @dataclass(frozen=True)
 class Shortest(_Quickest, name="shortest"):
@@ -105,7 +131,7 @@ class Shortest(_Quickest, name="shortest"):
 
 @dataclass(frozen=True)
 class AllRoutes(RouteRule, name="all"):
-    """Every route that visits no node twice."""
+    """Every route that visits no node twice, unless that avoids a banned or a slower turn."""
 
     def count(self, network: Network, origin: Ints, destination: Ints) -> float:
         return enumeration.estimate_simple(network, origin, destination)[0]
@@ -153,6 +179,12 @@ class GivenRoutes(RouteRule, name="file"):
     ) -> RouteSet:
         return self.build(network, origin, destination)
 
+    def turning(
+        self, graph: Network, closures: Closures, origin: Ints, destination: Ints, trips: Floats
+    ) -> RouteSet:
+        routes = self.build(graph.links, origin, destination)
+        return routes if graph is graph.links else _in_graph(graph, routes.listed())
+
     def build(self, network: Network, origin: Ints, destination: Ints) -> RouteSet:
         by_ends: dict[tuple[int, int], list[Route]] = {}
         seen: dict[Route, int] = {}
@@ -170,6 +202,12 @@ class GivenRoutes(RouteRule, name="file"):
         return ListedRoutes.of([by_ends.get(ends, []) for ends in pairs], network.size)
 
 
+def _in_graph(graph: Network, routes: ListedRoutes) -> ListedRoutes:
+    """Routes over links as routes over a graph's arcs, unless they make a banned turn."""
+    by_pair = [[*filter(None, map(graph.arcs_along, own))] for own in routes.by_pair()]
+    return ListedRoutes.of(by_pair, graph.size)
+
+
 def usual_routes(network: Network, origins: Ints, destinations: Ints) -> RouteRule:
     """The default under stochastic choice, for trips between these nodes: every route where there
     are few, so that no set decides the answer, and else generated ones."""
@@ -177,7 +215,7 @@ def usual_routes(network: Network, origins: Ints, destinations: Ints) -> RouteRu
     size = len(network.nodes)
     pairs = np.unique((start * size + end)[(start >= 0) & (end >= 0) & (start != end)])
     few = 0 < len(pairs) <= FEW_ROUTES and enumeration.routes_if_few(
-        network, pairs // size, pairs % size, FEW_ROUTES, 25 * FEW_ROUTES
+        network.graph, pairs // size, pairs % size, FEW_ROUTES, 25 * FEW_ROUTES
     )
     return AllRoutes() if few else Generated()
 
@@ -188,7 +226,8 @@ def paper_routes(stochastic: bool, other_roads: bool) -> RouteRule:
 
 
 def checked_route(network: Network, ids: Sequence[Any]) -> Route:
-    """The positions of these links, if they form a simple route that passes no centroid."""
+    """The positions of these links, if they form a route that passes no centroid, makes no banned
+    turn, and visits no node twice but one whose turns count."""
     if len(ids) == 0:
         raise InputError("it has no links")
     links = find(network.link_ids, ids)
@@ -200,6 +239,8 @@ def checked_route(network: Network, ids: Sequence[Any]) -> Route:
         raise InputError(f"{after} does not start where {before} ends")
     for node in inside[~network.through[inside]]:
         raise InputError(f"it passes through the centroid {network.nodes[node]}")
-    if len({network.tail[links[0]], *network.head[links]}) <= len(links):
+    if (arcs := network.graph.arcs_along(links.tolist())) is None:
+        raise InputError("it makes a banned turn")
+    if len({network.graph.tail[arcs[0]], *network.graph.head[[*arcs]]}) <= len(arcs):
         raise InputError("it visits a node twice")
     return tuple(links.tolist())

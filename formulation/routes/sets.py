@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
 from typing import Self
@@ -84,6 +84,12 @@ class ListedRoutes(RouteSet):
         start = offsets(sizes)
         at = (self.start[:-1][keep] - start[:-1]).repeat(sizes) + np.arange(start[-1])
         return ListedRoutes(self.pair[keep], start, self.links[at], *shape)
+
+    def within(self, link_count: int) -> Self:
+        """The same routes over the first so many links or arcs alone."""
+        kept = self.links < link_count
+        start, links = offsets(kept)[self.start], self.links[kept]
+        return replace(self, start=start, links=links, link_count=link_count)
 
     @property
     def size(self) -> int:

@@ -12,7 +12,6 @@ from pigou.formulation.compiled import SMALL, in_threads
 from pigou.formulation.network.network import Network
 from pigou.formulation.network.ranks import scrambled
 from pigou.formulation.routes.hierarchy import LANES, Hierarchy
-from pigou.formulation.routes.sets import Route
 
 ROUNDING = 1e-13
 """The part by which a route's cost may change with the order in which its links are added up."""
@@ -58,24 +57,6 @@ class Search:
             distance = np.ascontiguousarray(found[:, : self.nodes])
         distance[np.arange(len(origins)), origins] = 0
         return distance
-
-    def routes(self, origin: int, destinations: Ints) -> Iterator[Route]:
-        """A cheapest route to each destination, which is empty where there is none."""
-        _, before = sparse.csgraph.dijkstra(
-            self.graph, indices=self.exit[origin], return_predecessors=True
-        )
-        tail = np.repeat(np.arange(len(before)), np.diff(self.graph.indptr))
-        in_tree = before[self.graph.indices] == tail
-        into = dict(
-            zip(self.graph.indices[in_tree].tolist(), self.links[in_tree].tolist(), strict=True)
-        )
-        parent = before.tolist()
-        for node in destinations.tolist():
-            route = []
-            while node in into:
-                route.append(into[node])
-                node = parent[node]
-            yield tuple(reversed(route))
 
 
 def untied(costs: Floats, link_rank: Ints) -> Floats:
@@ -123,15 +104,3 @@ def least_costs(network: Network, costs: Floats, origin: Ints, destination: Ints
 
     blocks = origin_blocks(origin)
     return np.concatenate(in_threads(block_costs, blocks, len(blocks) * LANES * network.size))
-
-
-def cheapest_routes(
-    network: Network, costs: Floats, origin: Ints, destination: Ints
-) -> list[Route]:
-    """A cheapest route for each pair, which is empty where there is none."""
-    search = Search(network, costs)
-    return [
-        route
-        for block in origin_blocks(origin, 1)
-        for route in search.routes(int(origin[block.start]), destination[block])
-    ]

@@ -18,6 +18,7 @@ from pigou.instances.readers.marks import Marks, marked_nodes
 from pigou.instances.readers.nodes import Nodes, read_nodes
 from pigou.instances.readers.period_columns import When
 from pigou.instances.readers.trips import trips_in_file
+from pigou.instances.readers.turns import with_turns
 from pigou.instances.readers.zone_file import zone_file_beside
 from pigou.instances.readers.zones import ZoneSources, at_nodes
 from pigou.instances.tables.reading import Reading, most_rows
@@ -42,6 +43,9 @@ def read_network_and_trips(
     if network and own.interactions:
         with reading.attempt():
             network = with_interactions(network, own.interactions, reading)
+    if network and own.turns:
+        with reading.attempt():
+            network = with_turns(network, own.turns, settings.vehicles, own.time_unit, reading)
     if own.nodes:
         with reading.attempt():
             nodes = read_nodes(own.nodes, own.node_columns, most_rows(size), reading)
@@ -76,11 +80,13 @@ def with_background(links: Links, settings: Settings, reading: Reading) -> Links
     if source:
         with reading.attempt():
             listed = background_by_period(source, network, reading)
-            flows = np.where(np.isnan(listed), flows, listed)
+            flows = np.where(
+                np.isnan(listed), flows, listed * (settings.network.capacity_factor or 1)
+            )
     if not flows.any():
         return replace(links, network=replace(network, background=None)) if source else links
     if settings.network.capacity_factor:
-        reading.note("network.capacity_factor does not multiply the background traffic.")
+        reading.note("network.capacity_factor multiplies the background traffic too.")
     own = [*flows] if (flows != flows[0]).any() else []
     return replace(links, network=replace(network, background=flows[0]), background=own)
 

@@ -178,7 +178,7 @@ def _tolls(given: str | None, folder: Path, instance: Instance, reading: Reading
     if given.casefold() == "today":
         if not instance.today_tolls.any():
             raise InputError("the instance has no tolls under [today] or in its links", key="tolls")
-        return instance.today_tolls
+        return instance.on_links(instance.today_tolls)
     if (path := _table(given, folder)) is None:
         return given.casefold()
     return tolls_in_table(path, instance.network, instance.classes, reading)

@@ -64,6 +64,7 @@ class NetworkSettings(LinkSettings):
     zones: File | None = None
     interactions: File | None = None
     background: File | None = None
+    turns: File | None = None
     node_columns: dict[str, str] = Field(default_factory=dict)
     centroids: list[str] | Annotated[Literal["zones"], ANY_CASE] | None = None
 
@@ -187,6 +188,7 @@ FILE_KEYS = (
     "zones",
     "interactions",
     "background",
+    "turns",
     "trips",
     "transit",
     "file",

@@ -30,6 +30,8 @@ _KEYS: dict[str, dict[str, tuple[str, Any]]] = {
         "delay": ("bpr, conical or akcelik", "bpr"),
         "opposing": ("the share of the opposite direction's flow that a link also feels", 0.3),
         "interactions": ("a table of link, other and weight, for other flows that it feels", None),
+        "turns": ("a table of from_link, to_link and minutes, which may be banned", None),
+        "background": ("a table of link and flow, for cars that never move", None),
         "priority": ("the column that is 1 where a link has priority, and 0 if it gives way", None),
         "give_way_capacity": ("of the links that give way, in place of their own", None),
         "centroids": ("no route may pass through a node that has trips", "zones"),

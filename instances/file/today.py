@@ -12,7 +12,7 @@ from pigou.formulation.errors import InputError, some
 from pigou.formulation.network.interactions import Interactions
 from pigou.formulation.network.network import Network
 from pigou.formulation.network.periods import Period, in_periods
-from pigou.formulation.network.today import Today, counterparts, extended
+from pigou.formulation.network.today import Today, counterparts, extended, require_same_turns
 from pigou.formulation.travellers.classes import UserClass
 from pigou.instances.file.document import STAND_IN, Document
 from pigou.instances.file.settings import Settings, TodaySettings
@@ -20,6 +20,7 @@ from pigou.instances.readers.bans import banned_links
 from pigou.instances.readers.interactions import with_interactions, with_pairs
 from pigou.instances.readers.links import Links, read_links
 from pigou.instances.readers.tolls import tolls_in_table, tolls_of_links, whole_day
+from pigou.instances.readers.turns import restricted_turns
 from pigou.instances.tables.reading import Reading
 
 
@@ -43,8 +44,12 @@ def read_today(
                 old = _with_made_connectors(found.network, network)
                 at = counterparts(old, network)
                 old = _with_listed_pairs(old, at, network, settings.network.interactions)
-                if settings.network.background:  # The table holds on both days.
-                    old = replace(old, background=None)
+                again = Reading(allowed=settings.allow or ())
+                listed = restricted_turns(links.table, network, again)
+                require_same_turns(old, replace(network, turns=listed))
+                # The tables of turns and of background traffic hold on both days.
+                background = None if settings.network.background else old.background
+                old = replace(old, turns=None, background=background)
                 present = replace(found, network=old)
                 banned = _bans(present, at, network, settings)
                 _note_changes(old, at, banned, network, classes, reading)

@@ -19,6 +19,8 @@ _ROLES = {
     "KNOTEN": "nodes",
     "CONNECTOR": "zones",
     "ANBINDUNG": "zones",
+    "TURN": "turns",
+    "ABBIEGER": "turns",
     "ODPAIR": "trips",
     "BEZIEHUNG": "trips",
 }
@@ -30,7 +32,7 @@ _DIRECTIONS = {"d": "in", "z": "in", "o": "out", "q": "out"}
 
 
 def roles(text: str) -> list[str]:
-    """Which of links, nodes, zones and trips a text has in one of Visum's formats."""
+    """Which of links, nodes, zones, turns and trips a text has in one of Visum's formats."""
     if _MATRIX.match(text):
         return ["trips"]
     if "$" not in text:

@@ -178,6 +178,12 @@ def usable_links(
     return table, {name: own[kept] for name, own in closed.items() if own[kept].any()}
 
 
+def users(table: Table, column: int, vehicles: Vehicles, reading: Reading) -> Mask:
+    """For each class, the rows of any table whose column of uses includes it."""
+    uses, everyone = _allowed_uses(table, column, {}, reading), vehicles or {"car": None}
+    return np.array([uses.open_to(uses.of_class(*own)) for own in everyone.items()])
+
+
 def _closed_by_flags(
     table: Table, vehicles: Vehicles, reading: Reading
 ) -> tuple[dict[str, Mask], list[str]]:

@@ -16,15 +16,15 @@ from pigou.instances.tables.units import amounts
 FLOW = ("preload", "flow", "volume", "cars")
 
 
-def background_of_links(table: Table, reading: Reading) -> Floats | None:
-    """The links' own column, which version 1 passed over."""
+def background_of_links(table: Table, factor: float, reading: Reading) -> Floats | None:
+    """The links' own column times this factor. Version 1 passed over it."""
     if reading.as_version_1 or (column := table.filled("background", LINKS["background"])) is None:
         return None
     reading.note(
         f"{table.name}: {table.saved_title(column)} is background traffic, in cars. If it is not, "
         'set network.columns.background = "".'
     )
-    return _flows(table, column, reading)
+    return factor * _flows(table, column, reading)
 
 
 def background_by_period(source: Any, network: Network, reading: Reading) -> Floats:

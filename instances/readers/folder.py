@@ -21,6 +21,7 @@ from pigou.instances.tables.titles import (
     LINKS,
     NODES,
     TRIPS,
+    TURNS,
     has,
     link_titles,
     node_titles,
@@ -33,6 +34,7 @@ KEYS = {
     "nodes": "network.nodes",
     "zones": "network.zones",
     "interactions": "network.interactions",
+    "turns": "network.turns",
     "trips": "demand.trips",
 }
 UNKNOWN = "nothing known"
@@ -162,7 +164,7 @@ def _candidates(path: Path) -> list[Candidate]:
 def _identify(path: Path) -> Iterator[Candidate]:
     with path.open("rb") as file:
         start = file.read(_START)
-    scratch, names = Reading(), LINKS | NODES | TRIPS | INTERACTIONS
+    scratch, names = Reading(), LINKS | NODES | TRIPS | INTERACTIONS | TURNS
     if path.suffix.casefold() == ".dbf":
         yield from _roles(dbase_table(path, limit=10), path.name)
         return
@@ -206,6 +208,9 @@ def _roles(table: Table, name: str) -> Iterator[Candidate]:
     is_named_trips = re.search("trip|demand|od|matrix", key(name))
     if any(has(table, INTERACTIONS, own, "weight") for own in ("other", "other_to_node")):
         yield Candidate("interactions", name)
+    elif has(table, TURNS, "from_link", "to_link") or keys & {"via", "vianode", "vianodeid"}:
+        if "iblinkid" in keys or not keys & _RESULTS:
+            yield Candidate("turns", name)
     elif has_ends and has(links, LINKS, "capacity") and (is_road or not is_named_trips):
         yield Candidate("links", name, 1.5 if keys & {"volume", "flow", "voc"} else 1)
     elif has(nodes, NODES, "node", "x", "y") or (

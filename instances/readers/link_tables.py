@@ -143,7 +143,7 @@ def link_rows(table: Table, network: Network, reading: Reading) -> Rows:
         (reading.warn if reading.as_version_1 else reading.refuse)(text)
     table, ways, paired = _ways(table, reading)
     at, swapped = _located(table, network, ways == BACK)
-    twin = _twins(network)[at]
+    twin = twins(network)[at]
     opposite, count = _between(network, network.head[at], network.tail[at])
     opposite, is_listed = np.where(twin >= 0, twin, opposite), np.isin(twin, at)
     link = table.find("link", LINK_KEYS["link"])
@@ -215,7 +215,7 @@ def _located(table: Table, network: Network, is_back: Mask) -> tuple[Ints, Mask]
     return links_of_rows(table, network), swapped
 
 
-def _twins(network: Network) -> Ints:
+def twins(network: Network) -> Ints:
     """Where the link ``<id>-back`` of each link stands, or -1."""
     ids = network.link_ids
     return np.full(len(ids), -1) if ids.dtype.kind == "i" else find(ids, np.char.add(ids, "-back"))
@@ -268,7 +268,7 @@ def _by_ends(table: Table, start: int, end: int, named: Ints, network: Network) 
     those of its way back."""
     tails, heads = table.ids(start), table.ids(end)
     tail, head = match(network.nodes, tails), match(network.nodes, heads)
-    twin = _twins(network)[named]
+    twin = twins(network)[named]
     named = np.where((named >= 0) & (twin >= 0) & (network.tail[twin] == tail), twin, named)
     differs = (named >= 0) & ((network.tail[named] != tail) | (network.head[named] != head))
     if len(rows := np.flatnonzero(differs)):

@@ -27,6 +27,7 @@ from pigou.instances.readers.link_values import capacities, external_costs, free
 from pigou.instances.readers.period_columns import When, by_period
 from pigou.instances.readers.settings import LinkSettings
 from pigou.instances.readers.sides import sides
+from pigou.instances.readers.turns import restricted_turns
 from pigou.instances.tables import units
 from pigou.instances.tables.parse import read_table
 from pigou.instances.tables.reading import MAX_LINKS, Reading, split_part, within_limit
@@ -182,7 +183,7 @@ def _network(
         "capacity": lambda: capacities(table, settings, reading),
         "minor": lambda: gives_way(table, settings),
         "external_cost": lambda: external_costs(table, settings, reading),
-        "background": lambda: background_of_links(table, reading),
+        "background": lambda: background_of_links(table, settings.capacity_factor or 1, reading),
     }.items():
         with reading.attempt():
             found[name] = read()
@@ -206,6 +207,8 @@ def _network(
         network = Network(**found, delay=delay, opposing=settings.opposing or 0.0)
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
+    if bans := restricted_turns(table, network, reading):
+        network = replace(network, turns=bans)
     if not minor.any():
         return network
     return replace(

@@ -44,6 +44,16 @@ INTERACTIONS = _names(
     other_to_node="other_to other_to_node_id",
     weight="share factor",
 )
+TURNS = _names(
+    from_link="from_link_id ib_link_id",
+    to_link="to_link_id ob_link_id",
+    from_node="from_node_id from_node_no vonknotnr",
+    via_node="via via_node_id via_node_no node_id ueberknotnr",
+    to_node="to_node_id to_node_no nachknotnr",
+    minutes="seconds penalty t0_prt t0_iv",
+    banned="prohibited",
+    allowed_uses="modes tsys_set vsys_set",
+)
 NODES = _names(
     node="node_id node_no n id",
     x="x_coord x_coordinate lon long lng longitude easting xkoord point_x",

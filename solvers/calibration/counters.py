@@ -38,11 +38,12 @@ def chosen_counters(
     """The counters that are ``placed`` already, and then the ``allowed`` ones, best first."""
     instance, random = best.instance, np.random.default_rng(0)
     surveys = [
-        TrafficSurvey(own, best.flows[None]) for own in (instance.today_tolls, best.payments)
+        TrafficSurvey(own, best.flows[None]) for own in (instance.today_tolls, best.arc_payments)
     ]
     today, tolled = Prediction(unknowns, surveys, np.zeros(unknowns.size), best.problem).responses
     flows = [
-        own.equilibrium.flows.sum(axis=0) + instance.network.preload for own in (today, tolled)
+        instance.on_links(own.equilibrium.flows.sum(axis=0)) + instance.network.preload
+        for own in (today, tolled)
     ]
     errors = [noise**2 / TrafficSurvey(best.payments, own[None]).weights[0] for own in flows]
 

@@ -35,7 +35,7 @@ FEWEST_ROWS, MOST_ROWS = 60, 1_500
 
 def under(problem: Problem, tolls: Floats, start: Floats | None) -> Equilibrium:
     """The equilibrium under these tolls, or an error."""
-    pricing = GivenTolls(problem.instance, tolls)
+    pricing = GivenTolls(problem.instance, problem.instance.on_arcs(tolls))
     return find_equilibrium(problem, pricing, start, TOLERANCE).within(TOLERANCE)
 
 
@@ -80,7 +80,9 @@ class Linearisation:
         unknowns, trips = self._unknowns, self.equilibrium.loading.trips
         owners = unknowns.owners.reshape(-1, len(trips))
         squares = self.equilibrium.spread(trips * (owners.T @ owners @ trips))
-        return unknowns.deviations.trips**2 * squares.sum(axis=0)
+        return unknowns.deviations.trips**2 * self.equilibrium.instance.on_links(
+            squares.sum(axis=0)
+        )
 
     def forward(self, step: Floats, accuracy: float = ACCURACY) -> Floats:
         """The change in class link flows along a step in the unknowns."""
@@ -92,10 +94,12 @@ class Linearisation:
         for n, (on_costs, on_trips) in self._effects.items():
             costs += step[n] * on_costs
             trips += step[n] * on_trips
-        return self.equilibrium.forward(costs, trips, accuracy)[0]
+        moved = self.equilibrium.forward(costs, trips, accuracy)[0]
+        return self.equilibrium.instance.on_links(moved)
 
     def adjoint(self, on_flows: Floats, accuracy: float = ACCURACY) -> Floats:
         """The transpose of ``forward``."""
+        on_flows = self.equilibrium.instance.on_arcs(on_flows)
         by_costs, by_trips = self.equilibrium.adjoint(on_flows, accuracy=accuracy)
         by_growth = self._demand.grow.transposed(by_trips)
         if self._today and self._unknowns.tables:
@@ -136,7 +140,7 @@ class Prediction:
 
     def response(self, tolls: Floats, start: Floats | None) -> Linearisation:
         """The model under any tolls. Under today's, it is the trip table that demand pivots on."""
-        instance = self.problem.instance
+        instance, tolls = self.problem.instance, self.problem.instance.on_arcs(tolls)
         usual = np.array_equal(instance.payments(tolls), instance.payments(instance.today_tolls))
         if self._today and usual and instance.as_today is instance:
             return Linearisation(self._today, self.unknowns, None)
@@ -156,7 +160,9 @@ class Prediction:
     def seen(self) -> Floats:
         """The same as the counters see them: with the opposite link's where they count both."""
         pairs = zip(self.surveys, self.flows, strict=True)
-        return np.array([survey.seen(flows) for survey, flows in pairs])
+        return np.array(
+            [survey.seen(self.problem.instance.on_links(flows)) for survey, flows in pairs]
+        )
 
     @cached_property
     def route_gap(self) -> float:

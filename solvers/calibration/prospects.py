@@ -70,7 +70,9 @@ def prospects(fit: Fit, best: Solution, tables: list[Floats], draws: int) -> lis
         resolved = gain > 10 * TOLERANCE * today.spending
         found[:, 0, n] = (np.array(values) - base) / gain if resolved else np.nan
         wanted = instance.payments(top.tolls)
-        found[:, 1, n] = [relative_gap(instance.payments(own), wanted) for own in tables]
+        found[:, 1, n] = [
+            relative_gap(instance.payments(instance.on_arcs(own)), wanted) for own in tables
+        ]
     return [list(own) for own in found]
 
 

@@ -85,12 +85,12 @@ def _split(ranges: Floats, link: np.intp, near: float) -> list[Floats]:
 
 def _few_routes(problem: Problem) -> ListedRoutes | None:
     """Every route that the answer speaks for. A generated set stands for the whole network."""
-    instance, network = problem.instance, problem.instance.network
+    instance, network = problem.instance, problem.instance.graph
     most = MOST_FLOWS / len(instance.classes)
     too_many = network.congestible.sum() > MOST_LINKS or problem.route_count > most
     if too_many or problem.demand.nested:  # The program bounds each pair's benefit by itself.
         return None
     if not isinstance(instance.route_rule, Generated):
         return problem.listed
-    ends = network, problem.pairs.origin, problem.pairs.destination
+    ends = instance.network.graph, problem.pairs.origin, problem.pairs.destination
     return routes_if_few(*ends, int(most), int(100 * most))

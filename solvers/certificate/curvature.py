@@ -62,10 +62,10 @@ def least_curvature(answer: Equilibrium) -> Curvature | None:
         return None
     instance, loader, loading, flows = answer.instance, answer.loader, answer.loading, answer.flows
     pricing = MarginalCost(instance)
-    large = instance.network.size > MANY_LINKS or len(answer.problem.pairs.origin) > MANY_PAIRS
+    large = instance.graph.size > MANY_LINKS or len(answer.problem.pairs.origin) > MANY_PAIRS
     wanted = COARSE if large else FINE
     # Where the optimum is known to be unique, welfare is concave and the eigenvalue 1 is the least.
-    found = Estimate(1.0, np.zeros((2, instance.network.size)), 0.0, 0.0)
+    found = Estimate(1.0, np.zeros((2, instance.graph.size)), 0.0, 0.0)
     if not pricing.unique:
         for found in _lanczos(loader, loading, pricing, flows):
             log.info("Certificate: the curvature is %.4f ± %.1e", found.least, found.error)

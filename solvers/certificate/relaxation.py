@@ -71,7 +71,7 @@ class Relaxation:
         instance, self._problem, self._money = problem.instance, problem, money
         self._empty = instance.link_times(0 * instance.running_cost)
         self._least_background = instance.supply.background_cost(0 * instance.running_cost)
-        free_costs = instance.link_costs(self._empty, instance.network.external)
+        free_costs = instance.link_costs(self._empty, instance.graph.external)
         self._uses = routes.incidence.toarray()
         self._usable = instance.closed @ self._uses.T == 0
         self._route_costs = self._usable * (free_costs @ self._uses.T)
@@ -82,7 +82,7 @@ class Relaxation:
         self._unit = float(instance.pce @ problem.pairs.trips.sum(axis=1))
 
         reach = (self._usable * self._most_trips[:, routes.pair]) @ self._uses
-        self.links = np.flatnonzero(instance.network.congestible & reach.any(axis=0))
+        self.links = np.flatnonzero(instance.graph.congestible & reach.any(axis=0))
         value = np.where(reach > 0, (instance.value_of_time / instance.pce)[:, None], np.nan)
         self.widest = np.array([pick(value[:, self.links], 0) for pick in (np.nanmin, np.nanmax)])
         self._most_cars = np.minimum(instance.pce @ reach, instance.pce @ self._most_trips.sum(1))

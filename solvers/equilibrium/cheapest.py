@@ -18,7 +18,7 @@ MAX_ROUTE_LINKS = 300_000_000
 
 def require_room(problem: Problem) -> None:
     """Refuse a problem whose routes are too long in all, before any of them is listed."""
-    network = problem.instance.network
+    network = problem.instance.graph
     if len(problem.pairs.origin) * len(network.nodes) <= MAX_ROUTE_LINKS:
         return
     if (links := problem.routes.least_costs(np.ones(network.size)).sum()) > MAX_ROUTE_LINKS:

@@ -12,8 +12,9 @@ from pigou.formulation.network.network import Network
 from pigou.formulation.pairs import Pairs
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, ListedRoutes, RouteSet
-from pigou.formulation.routes.shortest import alike_in_minutes, cheapest_routes, least_costs
+from pigou.formulation.routes.shortest import alike_in_minutes, least_costs
 from pigou.formulation.routes.trees import RouteTrees
+from pigou.solvers.equilibrium.cheapest import RouteFinder
 from pigou.solvers.equilibrium.warnings import require_searchable
 
 CHEAPER = 1e-10
@@ -85,9 +86,9 @@ def _offered(
     def search(minutes: Floats, to_beat: Floats) -> Floats:
         nonlocal routes
         if isinstance(routes, RouteTrees):
-            routes, least = routes.grown(problem.instance.network, minutes, to_beat)
+            routes, least = routes.grown(problem.instance.graph, minutes, to_beat)
         else:
-            network, pairs = problem.instance.network, problem.pairs
+            network, pairs = problem.instance.graph, problem.pairs
             routes, least = _extended(routes.listed(), network, pairs, minutes, to_beat)
         return least
 
@@ -99,7 +100,7 @@ def _least_costs(
     problem: Problem, link_costs: Floats, search: Callable[[Floats, Floats], Floats] | None = None
 ) -> tuple[Floats, Floats]:
     """Each class's least costs in the set and, by ``search(costs, to_beat)``, in the network."""
-    network, ends = problem.instance.network, (problem.pairs.origin, problem.pairs.destination)
+    network, ends = problem.instance.graph, (problem.pairs.origin, problem.pairs.destination)
     search = search or (lambda minutes, _: least_costs(network, minutes, *ends))
     values, table = problem.instance.value_of_time, problem.pairs.trips
     in_set, anywhere = np.empty_like(table), np.empty_like(table)
@@ -131,16 +132,13 @@ def _extended(
     routes: ListedRoutes, network: Network, pairs: Pairs, costs: Floats, to_beat: Floats
 ) -> tuple[ListedRoutes, Floats]:
     """``RouteTrees.grown`` for a list, which is how IPOPT holds deterministic choice."""
-    least = least_costs(network, costs, pairs.origin, pairs.destination)
-    to_beat = np.minimum(to_beat, (1 - CHEAPER) * routes.least_costs(costs))
-    if not len(beaten := np.flatnonzero(least < to_beat)):
+    finder = RouteFinder(network, pairs.origin, pairs.destination, np.arange(network.size))
+    least, cheaper = finder(costs, np.minimum(to_beat, (1 - CHEAPER) * routes.least_costs(costs)))
+    if not cheaper.size:
         return routes, least
-    if (count := routes.size + len(beaten)) > MAX_LISTED_ROUTES:
+    if (count := routes.size + cheaper.size) > MAX_LISTED_ROUTES:
         raise TooLargeError(
             f"the list of routes reached {count:,}, and the limit is {MAX_LISTED_ROUTES:,}"
         )
-    by_pair = routes.by_pair()
-    cheaper = cheapest_routes(network, costs, pairs.origin[beaten], pairs.destination[beaten])
-    for pair, route in zip(beaten, cheaper, strict=True):
-        by_pair[pair].append(route)
-    return ListedRoutes.of(by_pair, network.size), least
+    by_pair = zip(routes.by_pair(), cheaper.by_pair(), strict=True)
+    return ListedRoutes.of([old + new for old, new in by_pair], network.size), least

@@ -72,7 +72,7 @@ class Projection:
     """
 
     def __init__(self, problem: Problem) -> None:
-        network, pairs = problem.instance.network, problem.pairs
+        network, pairs = problem.instance.graph, problem.pairs
         demand = pairs.origin, pairs.destination, pairs.trips.sum(axis=0)
         node, link = ranks(network, *demand, problem.instance.closures)
         self._order = order = np.argsort(node[pairs.origin] * len(node) + node[pairs.destination])

@@ -21,7 +21,7 @@ def at_stake(pricing: Pricing) -> Floats:
     paid = instance.payments(pricing.tolls(0 * instance.running_cost))
     net = (paid - instance.external_cost) / instance.pce[:, None]
     alike = np.where(instance.closed, net.max(axis=0), net).min(axis=0)
-    own = (net - alike * instance.network.causes_delay) * ~instance.closed
+    own = (net - alike * instance.graph.causes_delay) * ~instance.closed
     return instance.pce[:, None] * np.where(abs(own) > 1e-12 * abs(net), own, 0.0)
 
 

@@ -56,7 +56,7 @@ class WardropEquilibrium(Equilibrium):
         problem, link_costs = self.problem, self.link_costs
         if isinstance(self.instance.route_rule, Generated):
             require_searchable(link_costs)
-            network, ends = self.instance.network, (problem.pairs.origin, problem.pairs.destination)
+            network, ends = self.instance.graph, (problem.pairs.origin, problem.pairs.destination)
             costs = np.array([least_costs(network, own, *ends) for own in link_costs])
         else:
             costs = np.array([problem.routes.least_costs(own) for own in link_costs])
@@ -66,7 +66,7 @@ class WardropEquilibrium(Equilibrium):
     @cached_property
     def error(self) -> float:
         """The relative gap, or the flows' relative failure to carry the demand if it is greater."""
-        network, pairs, loading = self.instance.network, self.problem.pairs, self.loading
+        network, pairs, loading = self.instance.graph, self.problem.pairs, self.loading
         nodes = len(network.nodes)
         imbalance = [
             np.bincount(network.head, flows, nodes)

@@ -19,7 +19,7 @@ def likely_cause(problem: Problem, flows: Floats) -> str:
 def overload(instance: Instance, flows: Floats) -> str:
     """Advice to end an error with, if these flows load the network many times over its capacity.
     Its equilibrium exists, but delay then swamps every other cost, and solvers creep."""
-    network, cars = instance.network, instance.pce @ flows
+    network, cars = instance.graph, instance.pce @ flows
     spent, free = cars * instance.link_times(flows), cars * instance.link_times(0 * flows)
     if not spent.sum() > DEARER * free.sum() > 0:
         return ""

@@ -63,11 +63,11 @@ def chosen_tolls(task: Task, optimum: Solution, options: SolverOptions) -> Solut
     """
     if optimum.certificate.objection:
         return optimum
-    began, flows, instance = time.perf_counter(), optimum.class_flows, optimum.instance
+    began, flows, instance = time.perf_counter(), optimum.arc_flows, optimum.instance
     task = replace(task, problem=optimum.problem, start=flows)
     assert task.among_optimal is not None
     log.info("Choosing among the optimal tolls")
-    costs, slack = instance.costs_at(flows, optimum.payments), 2 * optimum.residual + 1e-13
+    costs, slack = instance.costs_at(flows, optimum.arc_payments), 2 * optimum.residual + 1e-13
     known = toll_programs.Optimum(flows, costs, optimum.pair_costs, optimum.pair_trips, slack)
     tolls, least = _chosen(task, known, optimum)
     found, notes = judged(task, flows, tolls, options.tolerance), optimum.notes
@@ -160,13 +160,15 @@ def _without_rounding(charges: Charges, tolls: Floats, trip_cost: float) -> Floa
 
 
 def _why_none(charges: Charges, optimum: Solution, margin: float) -> str:
-    network = optimum.instance.network
+    network = optimum.instance.graph
     aim = "no levels of the scheme's charges, within their bounds, give the optimal flows"
     if margin:
         aim += " without a tie with a route that loses welfare"
     if charges.min_revenue is not None:
         aim += f" and raise {money(charges.min_revenue, optimum.instance)}"
-    missed = abs(optimum.instance.payments(charges.allowed(optimum.payments)) - optimum.payments)
+    missed = abs(
+        optimum.instance.payments(charges.allowed(optimum.arc_payments)) - optimum.arc_payments
+    )
     missed = missed.max(axis=0)
     links = [at for at in np.argsort(-missed) if missed[at] > 1e-9 * optimum.tolls.max()]
     why = f" They cannot charge eq. 14 on {some(map(network.describe, links), 3)}." if links else ""

@@ -63,7 +63,7 @@ def certified(task: Task, method: Method, options: SolverOptions, *, warm: bool)
         log.notes.append(f"{restart.finding} The search went on from there.")
     if restart or found.fell_short:
         cause = restart.finding if restart else found.verdict
-        cause += likely_cause(found.problem, found.class_flows)
+        cause += likely_cause(found.problem, found.arc_flows)
         cause += " Without --strict, it would be given better starts." * strict
         failed = found.amended(unfinished=True)
         raise NotConvergedError(f"{method.name} did not converge. {cause}", failed)

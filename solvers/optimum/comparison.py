@@ -79,6 +79,7 @@ class Comparison:
         if isinstance(result, PigouError):
             status = "refused" if isinstance(result, InputError) else "not_converged"
             return {"method": method, "status": status, "verdict": str(result)}
+        both = result, self.reference
         measured = ("welfare", "residual", "curvature", "ceiling")
         return {
             "method": method,
@@ -86,7 +87,7 @@ class Comparison:
             "routes": result.problem.route_count,
             **{name: value for name, value in asdict(result.work).items() if name in COLUMNS},
             **{name: tables.number(getattr(result, name)) for name in measured},
-            "toll_gap": relative_gap(result.tolls, self.reference.tolls),
+            "toll_gap": relative_gap(*(self.instance.car_tolls(own.arc_tolls) for own in both)),
             "flow_gap": relative_gap(result.flows, self.reference.flows),
             "verdict": result.verdict if result.goal is self.reference.goal else UNDER_ITS_TOLLS,
         }
@@ -153,8 +154,7 @@ def _compared(task: Task, names: Sequence[str] | None, options: SolverOptions) -
     reference = next((found for found in results.values() if isinstance(found, Solution)), None)
     if reference is None:
         raise next(found for found in results.values() if isinstance(found, PigouError))
-    tolls = reference.tolls if reference.class_tolls is None else reference.class_tolls
-    under_its_tolls = Task(task.problem, tolls)
+    under_its_tolls = Task(task.problem, reference.arc_tolls)
     for name, method in chosen.items():
         if name not in results:
             attempt(name, under_its_tolls if method.finds is FindEquilibrium.goal else task)

@@ -49,9 +49,11 @@ def serving(model: Model, answer: Solution, options: SolverOptions) -> Problem:
     """The answer's problem, with generated routes grown under all that its travellers pay."""
     if wanted_gap(answer.instance) is None:
         return answer.problem
-    costs = ModelReader(model).steering_costs(answer.class_flows)
+    costs = ModelReader(model).steering_costs(answer.arc_flows)
     return grown(
-        answer.problem, options, costs - answer.instance.link_costs(answer.times, 0 * answer.tolls)
+        answer.problem,
+        options,
+        costs - answer.instance.link_costs(answer.arc_times, 0 * answer.arc_tolls),
     )
 
 
@@ -154,7 +156,7 @@ def _require_edits_met(model: Model, solution: Solution, instead: str) -> None:
     what travellers choose at those costs, and an edit that binds pulls the two apart.
     """
     layout = model.layout
-    cars: Floats = layout.instance.pce @ solution.class_flows
+    cars: Floats = layout.instance.pce @ solution.arc_flows
     chosen = [(x, cars[layout.links[a]]) for a, x in model.x.items()]
     chosen += [(q, solution.pair_trips[layout.cells[cell]]) for cell, q in model.q.items()]
     broken = [(variable, value) for variable, value in chosen if not _allows(variable, value)]

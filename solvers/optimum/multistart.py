@@ -62,7 +62,7 @@ def _random_start(task: Task, flows: Floats, generator: np.random.Generator) -> 
         return replace(task, start=flows, start_tolls=task.charges.above_least(part, flows).given)
     cars = instance.pce @ flows
     if not instance.supply.separable:
-        usual = np.minimum(cars @ cars / (cars.sum() or 1.0), instance.network.capacity)
+        usual = np.minimum(cars @ cars / (cars.sum() or 1.0), instance.graph.capacity)
         cars = np.maximum(cars, usual) * generator.uniform(0, 2, cars.size)
     mix = instance.class_mix[:, None] * generator.lognormal(0, 2, flows.shape)
     return replace(task, start=mix * cars / (instance.pce @ mix))
@@ -82,14 +82,14 @@ def with_other_starts(solution: Solution, options: SolverOptions) -> Solution:
 
 def equilibria(first: Solution, options: SolverOptions, starts: int, seed: int) -> list[Solution]:
     """This equilibrium, and the distinct others that random starts find under the same tolls."""
-    tolls = first.tolls if first.class_tolls is None else first.class_tolls
+    tolls = first.arc_tolls
 
     def solve(task: Task) -> Solution:
         found = TolledEquilibrium(first.problem, options, task.start).under(tolls)
         return replace(found, untolled=first.untolled)
 
     task = Task(first.problem, tolls)
-    others, failures = from_random_starts(task, first.class_flows, solve, starts - 1, seed)
+    others, failures = from_random_starts(task, first.arc_flows, solve, starts - 1, seed)
     found = distinct([first, *others], _differ)
     record = OtherStarts(starts, len(failures), tuple(own.welfare for own in found))
     return [replace(own, other_starts=record) for own in found]
@@ -105,7 +105,7 @@ def _differ(first: Solution, second: Solution) -> bool:
     """Whether any link's cars differ by more than the solves' errors explain. A gap in costs leaves
     an error of about its square root in flows."""
     instance = first.instance
-    counted = instance.network.causes_delay
-    one, other = (instance.pce @ own.class_flows * counted for own in (first, second))
+    counted = instance.graph.causes_delay
+    one, other = (instance.pce @ own.arc_flows * counted for own in (first, second))
     error = max(first.certificate.equilibrium_residual, second.residual, 1e-10)
     return bool(abs(one - other).max() > min(100 * error**0.5, 0.1) * one.max())

@@ -67,14 +67,15 @@ def grown(problem: Problem, options: SolverOptions, *tolls: Floats) -> Problem:
     """The problem with its route gap met under these tolls too. Its ``routes`` are the same
     object if they served already."""
     known = [own.tolls for own in problem.settled if own.tolls is not None and not own.today]
-    new = [Settled(own) for own in tolls if not any(np.array_equal(own, old) for old in known)]
+    wanted = map(problem.instance.on_arcs, tolls)
+    new = [Settled(own) for own in wanted if not any(np.array_equal(own, old) for old in known)]
     return _grown(problem, options, new)
 
 
 def grown_for(problem: Problem, options: SolverOptions, *answers: Solution | None) -> Problem:
     """The same for the tolls of these answers, whose equilibria are known."""
     short = [
-        Settled(own.payments, own.class_flows, own.instance is not problem.instance)
+        Settled(own.arc_payments, own.arc_flows, own.instance is not problem.instance)
         for own in filter(None, answers)
         if shortfall(own)
     ]

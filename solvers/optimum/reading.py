@@ -105,7 +105,7 @@ class ModelReader:
         return costs
 
     def _by_link(self, component: Any, otherwise: Floats | None = None) -> Floats:
-        array = np.zeros(self._instance.network.size) if otherwise is None else otherwise.copy()
+        array = np.zeros(self._instance.graph.size) if otherwise is None else otherwise.copy()
         for a, value in () if component is None else component.items():
             array[self._layout.links[a]] = value()
         return array

@@ -48,7 +48,7 @@ def better_start(task: Task, solution: Solution, options: SolverOptions) -> Rest
 def _off_saddle(task: Task, saddle: Solution) -> Restart:
     """Step along the eigenvector. Newton, which only climbs, then takes it out of sliding range."""
     pricing, direction = MarginalCost(saddle.instance), saddle.certificate.escape
-    newton, prices = Newton(loader_for(saddle.problem), pricing), pricing.prices(saddle.class_flows)
+    newton, prices = Newton(loader_for(saddle.problem), pricing), pricing.prices(saddle.arc_flows)
     # The eigenvector has a norm of 1 in the loading's metric, where a step s is worth about s².
     lengths = np.sqrt(saddle.revenue) * 2.0 ** -np.arange(16)
     with np.errstate(all="ignore"):
@@ -66,8 +66,8 @@ class _Around:
     def __init__(self, task: Task, solution: Solution, options: SolverOptions) -> None:
         assert task.charges is not None
         self.task, self.solution, self.tolerance = task, solution, options.tolerance / 10
-        self.charges = task.charges.nearest(solution.payments)
-        self.here = equilibrium_at(solution.problem, self.charges, solution.class_flows)
+        self.charges = task.charges.nearest(solution.arc_payments)
+        self.here = equilibrium_at(solution.problem, self.charges, solution.arc_flows)
         self.scales = Scales(self.here, self.charges)
 
     def restart(self) -> Restart | None:
@@ -170,7 +170,7 @@ class _Around:
         free = charges.free[np.abs(slope[charges.free]) <= 10 * GRADIENT_TOLERANCE]
         hessian = np.empty((len(free), len(free)))
         for row, level in enumerate(free.tolist()):
-            tolls = self.solution.payments + charges.payment_change(1e-4 * self._unit(level))
+            tolls = self.solution.arc_payments + charges.payment_change(1e-4 * self._unit(level))
             there = self.here.under(GivenTolls(charges.instance, tolls), self.tolerance)
             hessian[row] = (gradient(there) - slope)[free]
         values, vectors = np.linalg.eigh(hessian + hessian.T)

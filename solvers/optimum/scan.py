@@ -80,8 +80,8 @@ class _Grid:
     def __init__(self, task: Task, found: Solution) -> None:
         assert task.charges is not None
         self.task, self.found = task, found
-        self.charges = charges = task.charges.nearest(found.payments)
-        here = equilibrium_at(found.problem, charges, found.class_flows)
+        self.charges = charges = task.charges.nearest(found.arc_payments)
+        here = equilibrium_at(found.problem, charges, found.arc_flows)
         self.roughness = here.roughness
         self.low, self.high = window(here, charges)
         self.axes = [
@@ -155,7 +155,7 @@ class _Grid:
         task, found, best = self.task, self.found, None
         to_beat = task.score(found.welfare, found.revenue) + resolution(found) + self.roughness
         for _, point in zip(range(CLIMBS), self._peaks(), strict=False):
-            start = replace(task, start=found.class_flows, start_tolls=self._at(point).given)
+            start = replace(task, start=found.arc_flows, start_tolls=self._at(point).given)
             with suppress(SolverError, FloorError):
                 top = best_levels(start, options.tolerance)
                 there = equilibrium_at(top.problem, self.charges.nearest(top.tolls), top.flows)

@@ -189,7 +189,7 @@ def _first_best(problem: Problem, results: Results, options: SolverOptions) -> S
     best, leader = solve(Task(problem), methods.AUTO, options), max(solved, key=_gain)
     if _gain(leader) > _gain(best) + tables.resolution(best):
         with suppress(SolverError):
-            other = solve(Task(leader.problem, start=leader.class_flows), methods.AUTO, options)
+            other = solve(Task(leader.problem, start=leader.arc_flows), methods.AUTO, options)
             best = max(best, other, key=_gain)
     return best
 

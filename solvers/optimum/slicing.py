@@ -85,8 +85,8 @@ def as_if_continuous(at: Equilibrium, beside: Solution, tolerance: float) -> tup
 def _sizes(found: Solution) -> tuple[float, float]:
     """What errors in the revenue and in the gain are measured against."""
     both = (found, found.untolled or found)
-    paid = max(np.vdot(own.class_flows, np.abs(own.payments)) for own in both)
-    running = np.vdot(found.class_flows, found.instance.running_cost)
+    paid = max(np.vdot(own.arc_flows, np.abs(own.arc_payments)) for own in both)
+    running = np.vdot(found.arc_flows, found.instance.running_cost)
     money = float(max(paid, running / 10, 1e-9 * found.equilibrium().spending)) or 1.0
     return money, max(abs(found.welfare_gain or 0.0), SMALL_GAIN * money)
 
@@ -109,9 +109,9 @@ def _doubts(at: Equilibrium, money: float, gain: float) -> Floats:
 
 
 def _change(found: Solution, finer: Solution, money: float, gain: float) -> float:
-    cars = (own.instance.pce @ own.class_flows for own in (found, finer))
+    cars = (own.instance.pce @ own.arc_flows for own in (found, finer))
     return max(
-        relative_gap(*(own * found.instance.network.causes_delay for own in cars)),
+        relative_gap(*(own * found.instance.graph.causes_delay for own in cars)),
         abs(finer.revenue - found.revenue) / money,
         abs((finer.welfare_gain or 0.0) - (found.welfare_gain or 0.0)) / gain,
     )

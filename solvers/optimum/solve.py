@@ -7,12 +7,12 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats, relative_gap
 from pigou.formulation.errors import InputError, UnsupportedError
-from pigou.formulation.pricing.pricing import MarginalCost
+from pigou.formulation.pricing.pricing import GivenTolls, MarginalCost
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.certificate.certificate import TOLERANCE, Certificate
-from pigou.solvers.equilibrium.find import find_equilibrium
+from pigou.solvers.equilibrium.find import equilibrium_at, find_equilibrium
 from pigou.solvers.equilibrium.generation import on_one_set
 from pigou.solvers.equilibrium.progress import stage
 from pigou.solvers.optimum import by_ipopt, levels, methods
@@ -88,7 +88,7 @@ def _on_these_routes(
     warm = task.start is None and not options.strict
     if warm and task.charges:
         untolled = untolled or baseline(task.problem, options)
-        task = replace(task, start=untolled.class_flows)
+        task = replace(task, start=untolled.arc_flows)
     return with_baseline(certified(task, chosen, options, warm=warm), options, untolled)
 
 
@@ -121,9 +121,22 @@ def with_baseline(
         return replace(solution, untolled=solution) if solution.instance.today else solution
     near = solution.status == "optimal" and not solution.problem.known_flows
     # Among several equilibria, the baseline must not depend on the answer that it is for.
-    start = solution.class_flows if near and solution.instance.supply.separable else None
+    start = solution.arc_flows if near and solution.instance.supply.separable else None
     with stage("Solving today's traffic" if solution.instance.today else "Solving without tolls"):
         return replace(solution, untolled=known or baseline(solution.problem, options, start))
+
+
+def with_other_arcs(problem: Problem, flows: Floats, tolls: Floats) -> Floats:
+    """Flows that were given on the links alone, with those on the other arcs that go with them."""
+    instance = problem.instance
+    if instance.graph is instance.network:
+        return flows
+    if not (given := equilibrium_at(problem, GivenTolls(instance, tolls), flows)).is_smooth:
+        raise UnsupportedError(
+            "under deterministic choice, link flows do not tell who makes which turn, so they "
+            "cannot be certified. Judge their tolls with verify."
+        )
+    return np.hstack([instance.on_links(flows), given.loading.flows[:, instance.network.size :]])
 
 
 def certify(task: Task, flows: Floats, tolls: Floats, tolerance: float) -> Solution:
@@ -150,18 +163,18 @@ def _against_solving(solution: Solution) -> Solution:
     allowed = np.clip(100 * tolerance, 1e-5, max(0.01, 3 * tolerance))
 
     def distance(flows: Floats) -> float:
-        counted = instance.network.causes_delay
-        return relative_gap(*(instance.pce @ f * counted for f in (solution.class_flows, flows)))
+        counted = instance.graph.causes_delay
+        return relative_gap(*(instance.pce @ f * counted for f in (solution.arc_flows, flows)))
 
-    start = None if instance.supply.separable else solution.class_flows
-    true = TolledEquilibrium(problem, start=start).under(solution.payments)
-    error = max(distance(true.class_flows), relative_gap(solution.pair_costs, true.pair_costs))
+    start = None if instance.supply.separable else solution.arc_flows
+    true = TolledEquilibrium(problem, start=start).under(solution.arc_payments)
+    error = max(distance(true.arc_flows), relative_gap(solution.pair_costs, true.pair_costs))
     if error > allowed:
         return replace(solution, certificate=Certificate(error, error, tolerance))
     # Generated routes stand for the whole network, so the answer takes those that its tolls need.
     solution = replace(solution, problem=true.problem)
     if solution.goal.marginal and TOLERANCE < solution.residual <= tolerance:
-        best = find_equilibrium(problem, MarginalCost(instance), solution.class_flows, TOLERANCE)
+        best = find_equilibrium(problem, MarginalCost(instance), solution.arc_flows, TOLERANCE)
         if (error := distance(best.flows)) > allowed:
             return solution.amended(residual=error, proven_global=False)
     return solution
@@ -186,7 +199,7 @@ def multistart(
         around = first.untolled if task.charges and first.untolled else first
         again = partial(_on_these_routes, method=method, options=options, untolled=first.untolled)
         others, failures = from_random_starts(
-            replace(task, problem=problem), around.class_flows, again, count - 1, seed
+            replace(task, problem=problem), around.arc_flows, again, count - 1, seed
         )
         found = distinct([first, *others], _differ)
         noted = [replace(own, notes=(*own.notes, *failures)) for own in found]

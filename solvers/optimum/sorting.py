@@ -50,7 +50,7 @@ class SortingSearch:
 
     def __init__(self, solution: Solution, tolerance: float) -> None:
         self._pricing, self._tolerance = MarginalCost(solution.instance), tolerance
-        self._given = WardropEquilibrium(solution.problem, self._pricing, solution.class_flows)
+        self._given = WardropEquilibrium(solution.problem, self._pricing, solution.arc_flows)
         self._branched, self._best = solution.certificate.better, self._given
         self.steps: list[Step] = []
 
@@ -100,7 +100,7 @@ class SortingSearch:
         instance = self._given.instance
         value = np.where(instance.class_mix > 0, instance.value_of_time / instance.pce, np.nan)
         vehicles = instance.pce @ self._given.flows / instance.pce[:, None]
-        narrow = instance.network.capacity < np.median(instance.network.capacity)
+        narrow = instance.graph.capacity < np.median(instance.network.capacity)
         for express in (narrow, ~narrow):
             only = np.where(express, np.nanargmax(value), np.nanargmin(value))
             yield vehicles * (np.arange(len(value))[:, None] == only)

@@ -28,8 +28,9 @@ class TolledEquilibrium:
 
     def under(self, tolls: Floats | None = None) -> Solution:
         """The equilibrium under these tolls, or without any."""
-        tolls = np.zeros(self.problem.instance.network.size) if tolls is None else tolls
-        method, tolerance = native(self.problem.instance), self.options.tolerance
+        instance = self.problem.instance
+        tolls = np.zeros(instance.graph.size) if tolls is None else instance.on_arcs(tolls)
+        method, tolerance = native(instance), self.options.tolerance
         attempt = method.attempt(Task(self.problem, tolls, start=self.start), self.options)
         solution = judged(Task(attempt.problem, tolls), attempt.flows, tolls, tolerance)
         if solution.fell_short:
@@ -37,7 +38,7 @@ class TolledEquilibrium:
             raise NotConvergedError(
                 f"{method.name} did not find the equilibrium {which}: "
                 f"its residual is {solution.residual:.1e}, above {tolerance:.0e}."
-                + likely_cause(self.problem, solution.class_flows)
+                + likely_cause(self.problem, solution.arc_flows)
             )
         self.problem, self.start = attempt.problem, attempt.flows
         steps = (Step(method.name, "solve", solution.residual),)

@@ -173,7 +173,7 @@ class Verification:
         """The links with the greatest distortion, of those whose toll differs."""
         links = self.links()
         alike = np.isclose(_per_car(self.given), _per_car(self.optimum), rtol=1e-6, atol=1e-6)
-        return links[~alike.all(axis=0)].nlargest(count, "distortion")
+        return links[~self.instance.on_links(alike).all(axis=0)].nlargest(count, "distortion")
 
     def tables(self) -> dict[str, Any]:
         """Every data frame, by the name of its file."""
@@ -188,7 +188,7 @@ class Verification:
 
 def _per_car(solution: Solution) -> Floats:
     """What each class pays on each link for a car's worth of road."""
-    return solution.payments / solution.instance.pce[:, None]
+    return solution.arc_payments / solution.instance.pce[:, None]
 
 
 def verify(
@@ -199,10 +199,10 @@ def verify(
     instance = task.problem.instance
     if reason := own_values_of_time(instance):
         raise UnsupportedError(f"tolls cannot be verified here: {reason}.")
-    tolls = instance.on_own_slices(tolls)
+    tolls = instance.on_arcs(instance.on_own_slices(tolls))
     excess = instance.payments(tolls) - instance.payments(task.allowed(tolls))
     if len(beyond := np.flatnonzero((np.abs(excess) > 1e-9).any(axis=0))):
-        links = some(map(instance.network.describe, beyond), 4)
+        links = some(map(instance.graph.describe, beyond), 4)
         raise InputError(
             f"the tolls are beyond what is tollable on {links}. They must keep to the links, "
             "classes and bounds that may be charged, and the links of one charge share its level. "
@@ -212,7 +212,7 @@ def verify(
     def answer(problem: Problem) -> tuple[Verification, Problem]:
         optimum = solve_reference(replace(task, problem=problem), method, options)
         own = Task(optimum.problem, tolls).tolls
-        given = TolledEquilibrium(optimum.problem, options, optimum.class_flows).under(own)
+        given = TolledEquilibrium(optimum.problem, options, optimum.arc_flows).under(own)
         if given.is_baseline and optimum.baseline and instance.supply.separable:
             given = optimum.baseline  # So that the gain is 0, and not the solver's error.
         given = replace(given, untolled=optimum.untolled)

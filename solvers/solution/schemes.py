@@ -86,7 +86,7 @@ def tables(solution: "Solution") -> dict[str, Any]:
                 "state": charges.states(),
                 "lower": charges.lower,
                 "upper": charges.upper,
-                "revenue": charges.levels * charges.by_level(solution.class_flows),
+                "revenue": charges.levels * charges.by_level(solution.arc_flows),
             }
         )
     if (scan := solution.scan) and solution.untolled:

@@ -65,6 +65,14 @@ Variable: TypeAlias = Parameter | Toll | Level
 
 def derivative_of(solution: "Solution", of: Variable, relative: bool, hold: bool) -> Derivative:
     """See ``Solution.derivative``."""
+    found = _on_arcs(solution, of, relative, hold)
+    by_link = ("class_flows", "times", "payments", "tolls")
+    return replace(
+        found, **{own: solution.instance.on_links(getattr(found, own)) for own in by_link}
+    )
+
+
+def _on_arcs(solution: "Solution", of: Variable, relative: bool, hold: bool) -> Derivative:
     equilibrium = _equilibrium(solution)
     if isinstance(of, Toll | Level):
         if relative:
@@ -94,7 +102,7 @@ def toll_gradient(solution: "Solution", objective: str) -> Floats:
             "with a social value of time, eq. 14 is not the slope of welfare. Use "
             "derivative(pigou.Toll(link))."
         )
-    return instance.pce @ _equilibrium(solution).gradient(known[objective])
+    return instance.on_links(instance.pce @ _equilibrium(solution).gradient(known[objective]))
 
 
 def _equilibrium(solution: "Solution") -> Equilibrium:
@@ -109,7 +117,7 @@ def _in_logarithm(
     instance, charges = solution.instance, solution.charges
     if goal.marginal:
         equilibrium = equilibrium.priced(MarginalCost(instance))
-        if relative_gap(instance.payments(equilibrium.tolls), solution.payments) > 1e-4:
+        if relative_gap(instance.payments(equilibrium.tolls), solution.arc_payments) > 1e-4:
             raise UnsupportedError(
                 "these tolls are not those of eq. 14, so nothing says how they would follow. Pass "
                 "hold_tolls=True."

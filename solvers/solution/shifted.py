@@ -37,20 +37,20 @@ def summary(solution: "Solution") -> dict[str, Any]:
 
 
 def _by_period(solution: "Solution") -> dict[str, Floats]:
-    instance, flows = solution.instance, solution.class_flows
+    instance, flows = solution.instance, solution.arc_flows
     count, zones = len(instance.periods), len(instance.network.original.nodes)
 
     def of_pairs(origin: Ints, trips: Floats) -> Floats:
         return np.bincount(origin // zones, trips.sum(axis=0), count).astype(float)
 
     def of_links(values: Floats) -> Floats:
-        return (flows * values).sum(axis=0).reshape(count, -1).sum(axis=1)
+        return of_pairs(instance.graph.junction[instance.graph.tail], flows * values)
 
     return {
         "trips": of_pairs(solution.problem.pairs.origin, solution.pair_trips),
         "transit_trips": of_pairs(transit_of(instance).origin, transit(solution)),
-        "revenue": of_links(solution.payments),
-        "total_time": of_links(solution.times),
+        "revenue": of_links(solution.arc_payments),
+        "total_time": of_links(solution.arc_times),
     }
 
 
@@ -90,12 +90,12 @@ def elasticities(solution: "Solution") -> dict[str, float | None]:
     instance, demand, network = (
         solution.instance,
         solution.problem.demand,
-        solution.instance.network,
+        solution.instance.graph,
     )
     equilibrium, response = solution.equilibrium(), demand.respond(solution.pair_costs)
     costs: dict[str, Floats] = {
-        "money": solution.payments + instance.running_cost,
-        "time": np.outer(instance.value_of_time, solution.times),
+        "money": solution.arc_payments + instance.running_cost,
+        "time": np.outer(instance.value_of_time, solution.arc_times),
     }
 
     def skims(values: Floats) -> Floats:

@@ -47,6 +47,7 @@ class Solution:
         class_tolls: What a vehicle pays by class and link, if classes are charged differently.
         other_starts: What other starts found under the same tolls, where links interact.
         scan: What other levels give, where a search had one or two to choose.
+        other_arcs: The class flows and payments on the graph's arcs that are no link.
         toll_choice: What the tolls were picked for, among all that give the optimal flows.
     """
 
@@ -68,6 +69,7 @@ class Solution:
     other_starts: OtherStarts | None = None
     scan: schemes.Scan | None = None
     toll_choice: TollChoice | None = None
+    other_arcs: tuple[Floats, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "status", self.certificate.status(self.goal))
@@ -89,7 +91,7 @@ class Solution:
         """Whether these are today's roads and today's tolls."""
         instance = self.instance
         today = instance.payments(instance.today_tolls)
-        return instance.as_today is instance and np.array_equal(self.payments, today)
+        return instance.as_today is instance and np.array_equal(self.arc_payments, today)
 
     @property
     def fell_short(self) -> bool:
@@ -103,22 +105,46 @@ class Solution:
 
     def continued(self, task: Task) -> Task:
         """The task again, starting from here."""
-        return replace(task, start=self.class_flows, start_tolls=self.payments)
+        return replace(task, start=self.arc_flows, start_tolls=self.arc_payments)
 
     def equilibrium(self) -> Equilibrium:
         """These flows under these tolls, for their skims and derivatives."""
-        pricing = GivenTolls(self.instance, self.payments)
-        return equilibrium_at(self.problem, pricing, self.class_flows)
+        pricing = GivenTolls(self.instance, self.arc_payments)
+        return equilibrium_at(self.problem, pricing, self.arc_flows)
 
     @property
     def payments(self) -> Floats:
         """What one vehicle pays, by class and link."""
         return self.instance.payments(self.tolls) if self.class_tolls is None else self.class_tolls
 
+    @property
+    def arc_flows(self) -> Floats:
+        """``class_flows`` on all arcs of the instance's graph, as solvers take them."""
+        return np.hstack([self.class_flows, *self.other_arcs[:1]])
+
+    @property
+    def arc_payments(self) -> Floats:
+        """The same for ``payments``."""
+        return np.hstack([self.payments, *self.other_arcs[1:]])
+
+    @property
+    def arc_tolls(self) -> Floats:
+        """Those as one number an arc, unless classes are charged differently."""
+        if not self.other_arcs:
+            return self.tolls if self.class_tolls is None else self.class_tolls
+        return self.instance.plain_tolls(self.arc_payments)
+
+    @property
+    def arc_times(self) -> Floats:
+        """Minutes on each arc."""
+        return self.instance.link_times(self.arc_flows)
+
     @cached_property
     def charges(self) -> Charges | None:
         """The scheme, at the levels that were found or fixed."""
-        return self.scheme.pricing(self.instance).nearest(self.payments) if self.scheme else None
+        return (
+            self.scheme.pricing(self.instance).nearest(self.arc_payments) if self.scheme else None
+        )
 
     @property
     def flows(self) -> Floats:
@@ -128,7 +154,7 @@ class Solution:
     @property
     def times(self) -> Floats:
         """Minutes on each link."""
-        return self.instance.link_times(self.class_flows)
+        return self.instance.on_links(self.arc_times)
 
     @property
     def trips(self) -> float:
@@ -147,8 +173,8 @@ class Solution:
 
     @property
     def total_time(self) -> float:
-        """Vehicle minutes."""
-        return float(self.flows @ self.times)
+        """Vehicle minutes, with those of turns."""
+        return float(self.arc_flows.sum(axis=0) @ self.arc_times)
 
     @property
     def vehicle_distance(self) -> float | None:
@@ -159,17 +185,17 @@ class Solution:
     @property
     def external_cost(self) -> float:
         """What the traffic costs others apart from delay."""
-        return float(np.vdot(self.class_flows, self.instance.external_cost))
+        return float(np.vdot(self.arc_flows, self.instance.external_cost))
 
     @property
     def background_cost(self) -> float:
         """The value of the background traffic's time."""
-        return self.instance.supply.background_cost(self.class_flows)
+        return self.instance.supply.background_cost(self.arc_flows)
 
     @property
     def revenue(self) -> float:
         """All tolls paid."""
-        return self.instance.revenue(self.class_flows, self.payments)
+        return self.instance.revenue(self.arc_flows, self.arc_payments)
 
     @cached_property
     def class_surplus(self) -> Floats:
@@ -181,7 +207,7 @@ class Solution:
         """Surplus plus revenue, less those two costs. It is NaN far from an equilibrium."""
         if not self.certificate.equilibrium_residual <= max(1e-3, self.certificate.tolerance):
             return np.nan
-        return self.instance.welfare(self.class_surplus, self.class_flows, self.payments)
+        return self.instance.welfare(self.class_surplus, self.arc_flows, self.arc_payments)
 
     @property
     def welfare_gain(self) -> float | None:
@@ -232,7 +258,7 @@ class Solution:
     def outside(self) -> RouteGap | None:
         """What routes outside the set would save. It is None if a negative toll makes a link's
         cost negative, where the search for cheapest routes fails."""
-        costs = self.instance.costs_at(self.class_flows, self.payments)
+        costs = self.instance.costs_at(self.arc_flows, self.arc_payments)
         return route_gap(self.problem, costs, self.pair_costs) if (costs >= 0).all() else None
 
     @property
@@ -270,6 +296,10 @@ class Solution:
         """A data frame with a row a route: its links, and each class's flow on it."""
         return route_table.routes(self)
 
+    def turns(self) -> Any:
+        """A data frame with a row for each turn that is made or listed, and its flows."""
+        return route_table.turns(self)
+
     def origins(self) -> Any:
         """A data frame with a row an origin: what its travellers gain or lose."""
         return study.origins(self)
@@ -284,7 +314,8 @@ class Solution:
 
     def selected_flows(self, links: Any) -> Floats:
         """The class link flows of those trips, counted once for each of the links that they use."""
-        return self.equilibrium().selected(self.instance.network.mask(links))
+        selected = self.instance.on_arcs(self.instance.network.mask(links))
+        return self.instance.on_links(self.equilibrium().selected(selected))
 
     def derivative(
         self, of: sensitivity.Variable, *, relative: bool = False, hold_tolls: bool = False
@@ -317,6 +348,9 @@ def judged(task: Task, flows: Floats, tolls: Floats, tolerance: float) -> Soluti
     instance = task.problem.instance
     answer = equilibrium_at(task.problem, GivenTolls(instance, tolls), flows)
     certificate = judge(task, answer, tolerance)
+    size, paid = instance.network.size, instance.payments(tolls)
+    others = (flows[:, size:], paid[:, size:]) if instance.graph.size > size else ()
+    flows, tolls = instance.on_links(flows), instance.on_links(tolls)
     return Solution(
         task.problem,
         task.goal,
@@ -328,6 +362,7 @@ def judged(task: Task, flows: Floats, tolls: Floats, tolerance: float) -> Soluti
         answer.loading.trips,
         task.scheme,
         class_tolls=frozen(tolls) if instance.plain_tolls(tolls).ndim > 1 else None,
+        other_arcs=others,
     )
 
 

@@ -25,7 +25,7 @@ def road_gain(solution: "Solution") -> float:
     if before is None or instance.as_today is instance:
         return 0.0
     today = GivenTolls(instance, instance.today_tolls)
-    if np.array_equal(solution.payments, instance.payments(today.given)):
+    if np.array_equal(solution.arc_payments, instance.payments(today.given)):
         return solution.welfare - before.welfare
     built = solution.equilibrium().under(today, before.certificate.tolerance / 10)
     return built.within(before.certificate.tolerance).welfare - before.welfare
@@ -78,10 +78,10 @@ def skims(solution: "Solution") -> Any:
 
 
 def _skims(solution: "Solution") -> dict[str, Floats]:
-    network, equilibrium = solution.instance.network, solution.equilibrium()
+    network, equilibrium = solution.instance.graph, solution.equilibrium()
     distance = {"distance": network.length} if network.has_lengths else {}
-    on_links = {"time": solution.times, **distance, "toll": solution.payments}
-    nothing = np.zeros_like(solution.class_flows)
+    on_links = {"time": solution.arc_times, **distance, "toll": solution.arc_payments}
+    nothing = np.zeros_like(solution.arc_flows)
     means = {name: equilibrium.skims(nothing + values) for name, values in on_links.items()}
     return {"trips": solution.pair_trips, **means, "cost": solution.pair_costs}
 
@@ -94,7 +94,7 @@ def select_link(solution: "Solution", links: Any) -> Any:
     if not (selected := network.mask(links)).any():
         raise InputError("select at least one link")
     for link in network.original.link_ids[selected[: network.original.size]]:
-        on_link = np.zeros_like(solution.class_flows) + network.mask(link)
+        on_link = np.zeros_like(solution.arc_flows) + solution.instance.on_arcs(network.mask(link))
         share = equilibrium.skims(on_link)
         trips = share * solution.pair_trips
         columns = {"trips": trips, "share": share}

@@ -41,7 +41,7 @@ def share_of_ceiling(welfare: float, optimum: "Solution") -> float | None:
 
 def resolution(solution: "Solution") -> float:
     """The money below which a difference in welfare may be the solvers' error."""
-    time_cost = solution.instance.value_of_time @ solution.class_flows @ solution.times
+    time_cost = solution.instance.value_of_time @ solution.arc_flows @ solution.arc_times
     return 1e-8 * float(time_cost + abs(solution.revenue))
 
 
@@ -146,10 +146,11 @@ def _attributes(network: Network, taken: Any) -> Any:
 
 def _for_other_links(solution: "Solution") -> dict[str, Any]:
     """The part of each optimal toll that pays for delay on other links, if links interact."""
-    supply, flows = solution.instance.supply, solution.class_flows
+    supply, flows = solution.instance.supply, solution.arc_flows
     if supply.separable or not solution.goal.marginal:
         return {}
-    return {"cross_toll": supply.marginal_tolls(flows) - supply.own_tolls(flows)}
+    others = supply.marginal_tolls(flows) - supply.own_tolls(flows)
+    return {"cross_toll": solution.instance.on_links(others)}
 
 
 def _class_tolls(solution: "Solution") -> dict[str, Any]:
@@ -208,8 +209,8 @@ def classes(solution: "Solution") -> Any:
     totals = {
         "trips": solution.pair_trips.sum(axis=1),
         instance.baseline.key("trips"): before.pair_trips.sum(axis=1),
-        "total_time": solution.class_flows @ solution.times,
-        "tolls_paid": (solution.class_flows * solution.payments).sum(axis=1),
+        "total_time": solution.arc_flows @ solution.arc_times,
+        "tolls_paid": (solution.arc_flows * solution.arc_payments).sum(axis=1),
         "surplus_change": solution.class_surplus - before.class_surplus,
     }
     return pd.DataFrame(

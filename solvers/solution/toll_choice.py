@@ -25,7 +25,7 @@ class Burden:
     def of(cls, solution: "Solution") -> Self:
         """That of a solution's tolls."""
         instance = solution.instance
-        per_car = abs(solution.payments) / instance.pce[:, None] * ~instance.closed
+        per_car = abs(solution.arc_payments) / instance.pce[:, None] * ~instance.closed
         return cls(solution.revenue, float(per_car.max()), int(per_car.any(axis=0).sum()))
 
 

@@ -32,7 +32,7 @@ def verdict(solution: "Solution") -> str:
         claim = "an equilibrium" if not solution.goal.optimises else "an optimum"
         return f"Not {claim}: travellers would not choose these flows under these tolls {off}."
     if not solution.goal.optimises:
-        tolls = "under the given tolls" if solution.payments.any() else "without tolls"
+        tolls = "under the given tolls" if solution.arc_payments.any() else "without tolls"
         which = "The" if solution.instance.supply.separable else "An"
         return f"{which} equilibrium {tolls} on this route set."
     if certificate.proven_global and solution.status == "optimal":

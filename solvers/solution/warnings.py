@@ -30,7 +30,7 @@ def far_off(solution: "Solution") -> str:
     found += [(g.with_new_trips, " with the trips priced off") for g in gaps.values() if g]
     for gap, where in found:
         if gap > FAR_OFF:
-            what = "tolls" if solution.payments.any() else "flows"
+            what = "tolls" if solution.arc_payments.any() else "flows"
             return (
                 f" The route gap is {gap:.1%}{where}, so the {what} may be far off: the set lacks "
                 f"routes that travellers would take. {_remedy(solution)}"
@@ -72,7 +72,7 @@ def overload(solution: "Solution") -> str:
 def _on_idle_charges(solution: "Solution") -> Iterator[str]:
     """A charge that nobody pays, even in the baseline, has no best level."""
     if solution.untolled and (charges := solution.charges) and charges.names:
-        flows = solution.class_flows + solution.untolled.class_flows
+        flows = solution.arc_flows + solution.untolled.arc_flows
         idle = (charges.by_level(flows) == 0) & (charges.levels != 0)
         if len(idle := np.intersect1d(np.flatnonzero(idle), charges.free)):
             names = some(map(charges.describe, idle.tolist()), 3)
@@ -83,19 +83,21 @@ def _on_other_equilibria(solution: "Solution") -> Iterator[str]:
     for own in filter(None, (solution, solution.untolled)):
         tolls = "under today's tolls" if own is solution.untolled else "under these tolls"
         if own.other_starts:
-            yield from own.other_starts.warnings(tolls if own.payments.any() else "without tolls")
+            yield from own.other_starts.warnings(
+                tolls if own.arc_payments.any() else "without tolls"
+            )
 
 
 def _against_today(solution: "Solution") -> Iterator[str]:
     instance, network = solution.instance, solution.instance.network
     if instance.today is None:
         return
-    charged = solution.payments.any(axis=0) | instance.closed.all(axis=0)
+    charged = solution.arc_payments.any(axis=0) | instance.closed.all(axis=0)
     if charges := solution.charges:
         charged |= charges.payment_change(np.ones_like(charges.levels)).any(axis=0)
     dropped = instance.payments(instance.today_tolls).any(axis=0) & ~charged
     dropped &= solution.scheme is None or not solution.scheme.settles_today
-    if dropped.any() and solution.payments.any() and not solution.goal.marginal:
+    if dropped.any() and solution.arc_payments.any() and not solution.goal.marginal:
         yield (
             f"Today's toll on {some(map(network.describe, np.flatnonzero(dropped)), 4)} is not "
             "charged here. Tolls replace today's: to keep one, put it in the table or the scheme."

@@ -79,7 +79,10 @@ class Calibrated(Rule, name="calibrated"):
         fit, known = self._fit(history.then(trial)), history.instance
         model, found = fit.problem.instance, estimates(fit)
         *earlier, trial = (
-            replace(own, flows=_filled(own, _by_class(flows, model, known), wrong, known))
+            replace(
+                own,
+                flows=_filled(own, _by_class(model.on_links(flows), model, known), wrong, known),
+            )
             for own, flows, wrong in zip(
                 (*history.trials, trial), fit.prediction.flows, fit.outlying, strict=True
             )

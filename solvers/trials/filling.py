@@ -7,7 +7,7 @@ from pigou.formulation.errors import InputError
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.counts import Counts
 from pigou.formulation.network.network import Network
-from pigou.solvers.loading.loaders import loader_for
+from pigou.solvers.loading.corrected import link_loader
 from pigou.solvers.optimum.tolled import TolledEquilibrium
 from pigou.solvers.trials.history import History
 from pigou.solvers.trials.junctions import Junctions
@@ -34,7 +34,7 @@ def travellers(counts: Counts, instance: Instance) -> Floats:
 
 def counts_by_class(counts: Counts, instance: Instance) -> Floats:
     """A count for each class and link of the instance, and NaN where there is none."""
-    shape = instance.running_cost.shape
+    shape = len(instance.classes), instance.network.size
     by_class = np.full(shape, np.nan) if counts.by_class is None else counts.by_class
     if counts.total.shape != shape[1:] or by_class.shape != shape:
         raise InputError(f"counts need {shape[1]:,} links, and {shape[0]} classes if they have any")
@@ -84,7 +84,7 @@ def _mix(total: Floats, counted: Floats, history: History, tolls: Floats) -> Flo
         return mix
     costs = instance.costs_at(mix * total, tolls)
     with np.errstate(all="ignore"):
-        predicted = loader_for(history.prior).load(costs).flows
+        predicted = link_loader(history.prior).load(costs).flows
         predicted = predicted + 1e-3 * predicted.mean() * mix
         shares = predicted / predicted.sum(axis=0)
     return np.where(np.isfinite(shares).all(axis=0), shares, mix)

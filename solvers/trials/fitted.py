@@ -6,8 +6,8 @@ from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.pricing import Linear, MarginalCost
 from pigou.solvers.equilibrium.newton import Newton
-from pigou.solvers.loading.corrected import CorrectedLoader
-from pigou.solvers.loading.loaders import Loader, loader_for
+from pigou.solvers.loading.corrected import CorrectedLoader, link_loader
+from pigou.solvers.loading.loaders import Loader
 from pigou.solvers.trials.history import History
 from pigou.solvers.trials.limits import Limits
 from pigou.solvers.trials.mixing import fit
@@ -36,7 +36,7 @@ class Guided(Rule, name="guided"):
 
     def plan(self, history: History) -> Floats:
         assert history.prior is not None
-        loader, fitted = loader_for(history.prior), fit(history)
+        loader, fitted = link_loader(history.prior), fit(history)
         with np.errstate(all="ignore"):
             if not _explains(loader, history):
                 return fitted.flows

@@ -138,19 +138,20 @@ class History:
 
 def first_tolls(instance: Instance) -> Floats:
     """The tolls that the first counts are taken under: today's, which by default are none."""
-    return instance.car_tolls(instance.today_tolls)
+    return instance.on_links(instance.car_tolls(instance.today_tolls))
 
 
 def without_demand(instance: Instance) -> Instance:
-    """The network and the classes alone. Each class's share becomes its part of all trips."""
+    """The links and the classes alone. Each class's share becomes its part of all trips."""
     shares = zip(instance.classes, instance.class_mix, strict=True)
     classes = [
         replace(c, trips=None, transit=None, shift=None, share=float(share)) for c, share in shares
     ]
-    today = instance.today and Today(instance.today_tolls)
+    today = instance.today and Today(instance.on_links(instance.today_tolls))
     known = {name: getattr(instance, name) for name in ("name", "source", "currency")}
     periods = instance.network.copies.periods if instance.network.copies else ()
-    return Instance(instance.network, classes, today=today, periods=periods, **known)
+    network = replace(instance.network, turns=None) if instance.network.turns else instance.network
+    return Instance(network, classes, today=today, periods=periods, **known)
 
 
 def class_names(instance: Instance) -> list[str]:

@@ -144,7 +144,8 @@ def certify(
             "the tolls on chosen links or of a scheme do not follow from flows, so give them too"
         )
     tolls = (task if given is None else Task(task.problem, given)).tolls_at(task.start)
-    solution = solving.certify(task, task.start, tolls, residual)
+    flows = solving.with_other_arcs(task.problem, task.start, tolls)
+    solution = solving.certify(task, flows, tolls, residual)
     own_set = wanted_gap(solution.instance) is not None and not isinstance(instance, Problem)
     if own_set and solution.status == "not_converged":
         solution = replace(solution, notes=(_OTHER_ROUTES,))

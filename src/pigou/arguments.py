@@ -65,7 +65,9 @@ def as_task(
     methods.named(method, instance).require_sound(instance, goal)
     problem = as_problem(given if isinstance(given, Problem) else instance, options, method)
     if isinstance(start, Solution):
-        return Task(problem, tolls, tollable, start.class_flows, start.payments)
+        task = Task(problem, tolls, tollable, start.class_flows, start.payments)
+        labels = (own.instance.graph.link_ids for own in (start, task.problem))
+        return start.continued(task) if np.array_equal(*labels) else task
     return Task(
         problem, tolls, tollable, None if start is None else np.atleast_2d(_numbers(start, "flows"))
     )
@@ -180,7 +182,7 @@ def as_counts(given: Any, instance: Instance) -> Counts:
 def as_charged(given: Any, instance: Instance) -> Floats:
     """The tolls that were charged, in any form that ``solve`` takes."""
     size, tolls = instance.network.size, as_tolls(given, instance.network, instance.classes)
-    shapes, tolls = ((size,), instance.running_cost.shape), instance.on_own_slices(tolls)
+    shapes, tolls = ((size,), (len(instance.classes), size)), instance.on_own_slices(tolls)
     if tolls is None or tolls.shape not in shapes or not np.isfinite(tolls).all():
         raise InputError(f"the tolls that were charged need a number for all {size} links")
     return instance.plain_tolls(tolls)

@@ -58,6 +58,7 @@ def _network_facts(instance: Instance) -> dict[str, Any]:
         "links": network.size,
         "congestible_links": int(network.congestible.sum()),
         **({} if weights is None else {"interactions": weights.nnz}),
+        **({"turns": len(network.turns.by_links())} if network.turns else {}),
         "nodes": len(network.nodes),
         "centroids": int((~network.through).sum()),
         "nodes_with_coordinates": int(np.isfinite(network.positions[:, 0]).sum()),

@@ -24,7 +24,7 @@ __tracebackhide__ = True
 
 def assert_equilibrium(solution: Solution, residual: float = TOLERANCE) -> None:
     """Travellers would choose these flows under these tolls."""
-    problem, flows, tolls = solution.problem, solution.class_flows, solution.payments
+    problem, flows, tolls = solution.problem, solution.arc_flows, solution.arc_payments
     judged = certify(Task(problem, tolls), flows, tolls, residual)
     if judged.status == "equilibrium":
         return
@@ -33,20 +33,20 @@ def assert_equilibrium(solution: Solution, residual: float = TOLERANCE) -> None:
     else:
         flows, chosen = solution.flows, TolledEquilibrium(problem).under(tolls).flows
     raise AssertionError(
-        _with_worst(judged.verdict, solution.instance.network, "flow", flows, chosen)
+        _with_worst(judged.verdict, solution.instance.graph, "flow", flows, chosen)
     )
 
 
 def assert_optimal(solution: Solution, residual: float = TOLERANCE) -> None:
     """This is a certified local optimum or better, on all links or under its scheme."""
     assert_equilibrium(solution, residual)
-    instance, flows, tolls = solution.instance, solution.class_flows, solution.tolls
+    instance, flows = solution.instance, solution.arc_flows
     judged = certify(
-        Task(solution.problem, scheme=solution.scheme), flows, solution.payments, residual
+        Task(solution.problem, scheme=solution.scheme), flows, solution.arc_payments, residual
     )
     if judged.status == "optimal":
         return
-    network, escape = instance.network, judged.certificate.escape
+    network, escape = instance.graph, judged.certificate.escape
     if charges := solution.charges:
         slope = charges.by_level(solution.equilibrium().gradient(charges.objective))
         room = np.where(slope > 0, charges.upper - charges.levels, charges.levels - charges.lower)
@@ -58,6 +58,7 @@ def assert_optimal(solution: Solution, residual: float = TOLERANCE) -> None:
         most = ", ".join(map(network.describe, np.argsort(-np.abs(escape[1]))[:5]))
         message = f"{judged.verdict}\nThe way off it moves most the tolls of {most}."
     else:
+        tolls = instance.car_tolls(solution.arc_tolls)
         message = _with_worst(
             judged.verdict, network, "toll", tolls, instance.marginal_tolls(flows)
         )

@@ -454,7 +454,6 @@ def test_a_scheme_of_version_1_takes_its_tolls_as_they_stand(triangle):
     ("case", "file", "title"),
     [
         ("second-trips-column", "trips.csv", "truck_trips"),
-        ("unused-turn-ban", "link.csv", "restricted_turn_nodes_p1"),
     ],
 )
 def test_what_is_not_read_is_named(triangle, case, file, title):

@@ -142,7 +142,7 @@ def _surveys(
         if table is not None:
             paid = as_charged(table, instance)
         else:
-            paid = instance.today_tolls if stated is None else stated
+            paid = instance.on_links(instance.today_tolls) if stated is None else stated
         survey = TrafficSurvey.of(instance, seen, paid)
         if not (survey.total > 0).any():
             raise InputError(f"the counts {name} have no traffic on any link")

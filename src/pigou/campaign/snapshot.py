@@ -37,7 +37,7 @@ def road_hash(instance: Instance) -> str:
     if network.external.any():
         described.append(_figures(network.external))
     if network.preload.any():
-        described += map(_figures, (network.preload, instance.supply.background))
+        described += map(_figures, (network.preload, instance.on_links(instance.supply.background)))
     return hashlib.sha256(json.dumps(described).encode()).hexdigest()
 
 

@@ -56,7 +56,8 @@ class CampaignStatus:
         """The next tolls as the levels of the scheme, if there is one."""
         if not (self.scheme and self.records):
             return {}
-        return self.scheme.pricing(self.instance).nearest(self.tolls).named_levels()
+        charges = self.scheme.pricing(self.instance)
+        return charges.nearest(self.instance.on_arcs(self.tolls)).named_levels()
 
     @property
     def progress(self) -> Convergence | None:

@@ -62,7 +62,8 @@ def against_prior(prior: Problem, counted: Floats, *, find_dead: bool) -> Iterat
             "table predicts. If the two are for different periods, undo these counts."
         )
         return
-    tolls, network = prior.instance.marginal_tolls(today.class_flows), prior.instance.network
+    network = prior.instance.network
+    tolls = prior.instance.on_links(prior.instance.marginal_tolls(today.arc_flows))
     dead = (counted < today.flows / 20) & (tolls > MATERIAL * np.linalg.norm(tolls))
     if find_dead and dead.any():
         links = some(map(network.describe, np.flatnonzero(dead)), 4)
@@ -75,6 +76,7 @@ def against_prior(prior: Problem, counted: Floats, *, find_dead: bool) -> Iterat
 def on_saddle(prior: Problem, flows: Floats) -> Iterator[str]:
     """Warn if these class link flows are a saddle of the prior model's welfare."""
     if not prior.instance.has_social_value:
+        flows = prior.instance.on_arcs(flows)
         found = least_curvature(equilibrium_at(prior, MarginalCost(prior.instance), flows))
         if found and found.value < 0:
             yield (

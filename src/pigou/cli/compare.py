@@ -133,7 +133,7 @@ def _show_schemes(result: "SchemeComparison") -> None:
     classes = dict.fromkeys(own.group or own.name for own in instance.classes)
     titles = _TOTALS | {f"gain_{name}": f"Gain of {name}" for name in classes}
     for name in titles:
-        if name.startswith(("welfare", "revenue", "external", "gain_")):
+        if name.startswith(("welfare", "revenue", "external", "background", "gain_")):
             titles[name] = instance.in_money(titles[name])
     show_problem(result.reference)
     show()

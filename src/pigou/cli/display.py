@@ -134,7 +134,7 @@ def show_solution(solution: "Solution") -> None:
     show()
     baseline, title = (
         solution.instance.baseline,
-        "With tolls" if solution.payments.any() else "No tolls",
+        "With tolls" if solution.arc_payments.any() else "No tolls",
     )
     show_totals({baseline.words.capitalize(): solution.baseline, title: solution})
     show_levels(solution)

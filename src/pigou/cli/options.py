@@ -36,7 +36,7 @@ FiguresOption = Annotated[
 ]
 TablesOption = Annotated[
     str | None,
-    typer.Option(metavar="routes,skims", help="Also write these tables, which can be large."),
+    typer.Option(metavar="routes,skims,turns", help="Also write these tables, which can be large."),
 ]
 SelectLinkOption = Annotated[
     list[str] | None,

@@ -10,7 +10,7 @@ from pigou.instances.readers.link_tables import named_links
 from pigou.instances.tables.reading import Reading
 from pigou.solvers.solution.solution import Solution
 
-EXTRA_TABLES = ("routes", "skims")
+EXTRA_TABLES = ("routes", "skims", "turns")
 """Each is a method of ``Solution`` that returns a data frame."""
 WORKBOOK, MATRICES = "tables.xlsx", "skims.omx"
 

@@ -34,9 +34,9 @@ def test_a_column_that_any_class_reads_is_used(triangle):
 
 
 def test_other_tables_in_one_file_are_named(triangle):
-    turns = triangle.text("visum", "links.att") + "\n$TURN:FROMNODENO;VIANODENO;TONODENO\n1;2;3\n"
+    stops = triangle.text("visum", "links.att") + "\n$STOP:NO;XCOORD;YCOORD\n1;2;3\n"
     assert (
-        "$TURN" in check_instance(triangle.write({"links.att": turns}, "visum")).unused["links.att"]
+        "$STOP" in check_instance(triangle.write({"links.att": stops}, "visum")).unused["links.att"]
     )
 
 

@@ -20,6 +20,10 @@ def add(page: Page) -> None:
     page.about += [counted(len(instance.periods), "period")] * bool(instance.periods)
     if (weights := instance.network.original.cross_weights) is not None:
         page.about.append(counted(weights.nnz, "link interaction"))
+    if turns := instance.network.turns:
+        page.about.append(
+            counted(len(turns.by_links()), "turn ban or penalty", "turn bans or penalties")
+        )
     facts = Facts(list(_settings(page)))
     page.section("Inputs", facts, *page.summary["assumptions"], place="details")
 
