@@ -385,7 +385,7 @@ class Instance:
         """Times and eq. 14 as functions of the class link flows."""
         network, value = self.graph, self.network.background_value_of_time
         if value is None:
-            value = (self.value_of_time @ self.class_mix) / (self.pce @ self.class_mix)
+            value = float((self.value_of_time @ self.class_mix) / (self.pce @ self.class_mix))
         weights = network.cross_weights
         kind = Supply if weights is None else partial(InteractingSupply, weights=weights)
         empty = kind(network.delay, self.pce, self.toll_value, background=value * network.preload)

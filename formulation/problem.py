@@ -168,7 +168,7 @@ def _refuse_bans(instance: Instance, origin: Ints, destination: Ints) -> None:
         Generated().serving(network, [*map(instance.on_links, instance.closures)], *wanted).listed()
     )
     first, second, minutes = listed_turns(network)
-    for k in np.flatnonzero(legal.counts[free.pair] == 0):
+    for k in np.flatnonzero(legal.counts[free.pair] == 0).tolist():
         links, w = np.array(free.route(k)), free.pair[k]
         rows = find(first * network.size + second, links[:-1] * network.size + links[1:])
         row = next(own for own in rows if own >= 0 and minutes[own] == np.inf)

@@ -137,7 +137,7 @@ def _located(table: Table, network: Network) -> tuple[Ints, Ints, Ints]:
             np.r_[first, first, back[first], back[first]],
             np.tile([second, back[second]], (2, 1)).ravel(),
         )
-        row = np.tile(np.arange(table.size), 4)
+        row: Ints = np.tile(np.arange(table.size), 4)
         meet = (first >= 0) & (second >= 0) & (network.head[first] == network.tail[second])
         if has(table, TURNS, "via_node"):
             meet &= network.head[first] == at("via_node", network.nodes)[row]

@@ -56,12 +56,12 @@ def turns(solution: "Solution") -> Any:
 
     network, (_, listed, flows) = solution.instance.network, _routes(solution)
     route, links = np.arange(listed.size).repeat(np.diff(listed.start)), listed.links.astype(int)
-    made = np.flatnonzero((np.diff(route) == 0) & flows.any(axis=0)[route[1:]])
+    made = np.flatnonzero((np.diff(route) == 0) & (flows.sum(axis=0) > 0)[route[1:]])
     first, second, penalties = listed_turns(network)
     keys = np.r_[links[made], first] * network.size + np.r_[links[made + 1], second]
     keys, which = np.unique(keys, return_inverse=True)
     turning = np.array(
-        [np.bincount(which[: len(made)], own[route[made]], len(keys)) for own in flows]
+        [np.bincount(which[: len(made)], own[route[made]], len(keys)) for own in flows], float
     )
     minutes, (a, b) = (
         np.bincount(which[len(made) :], penalties, len(keys)),

@@ -84,8 +84,8 @@ def test_the_objective_ends_at_the_welfare(name, method):
 @every_variant
 def test_derivatives_of_the_loading_and_the_prices(name):
     best, random = optimum(name), np.random.default_rng(2)
-    loader, flows = loader_for(best.problem), best.class_flows + 1
-    costs = best.instance.link_costs(best.times, best.tolls)
+    loader, flows = loader_for(best.problem), best.arc_flows + 1
+    costs = best.instance.link_costs(best.arc_times, best.arc_tolls)
     change = random.standard_normal(costs.shape)
     loading = loader.load(costs)
     numeric = central(lambda h: loader.load(costs + h * change).flows)
@@ -110,7 +110,7 @@ def test_the_curvature_is_the_least_eigenvalue_of_the_jacobian(name):
     """
     best = optimum(name)
     loader, task = loader_for(best.problem), pigou.Task(best.problem)
-    flows = best.class_flows
+    flows = best.arc_flows
 
     def excess(flows):
         return (flows - loader.load(task.costs_at(flows)).flows).ravel()

@@ -23,7 +23,7 @@ def deterministic(instance):
 
 
 def cars(instance, flows):
-    return instance.pce @ flows * instance.network.congestible
+    return instance.pce @ instance.on_links(flows) * instance.network.congestible
 
 
 def assert_agrees_with_ipopt(instance):
