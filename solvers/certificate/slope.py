@@ -131,7 +131,9 @@ class _Bundle:
         weights = np.pad(self._weights, (0, len(in_mean) - len(self._weights)))
         for _ in range(30 * (len(weights) > 1)):
             now = cut(columns @ weights)
-            wanted = _least_norm(columns[np.abs(now) > 0.5 * np.abs(columns @ weights)], in_mean)
+            # A bound that is far off also cuts a steep gradient, and yet holds no level.
+            free = np.abs(now) > np.minimum(0.5 * np.abs(columns @ weights), 100 * NEARBY)
+            wanted = _least_norm(columns[free], in_mean)
             tries = [weights + 0.5**n * (wanted - weights) for n in range(20)]
             best = min(tries, key=lambda own: float(np.linalg.norm(cut(columns @ own))))
             if not np.linalg.norm(cut(columns @ best)) < (1 - 1e-9) * np.linalg.norm(now):

@@ -19,7 +19,8 @@ from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import equilibrium_at
 from pigou.solvers.equilibrium.newton import Newton
 from pigou.solvers.loading.loaders import loader_for
-from pigou.solvers.optimum.starts import FEW_LEVELS, is_small
+from pigou.solvers.optimum.second_best import FEW_LEVELS
+from pigou.solvers.optimum.starts import is_small
 from pigou.solvers.solution.solution import Solution
 from pigou.solvers.solution.tables import resolution
 

@@ -197,3 +197,19 @@ def test_a_file_of_version_1_keeps_its_five_slices():
     old, new = (pigou.load_instance({**settings, "version": n}, sigma) for n in (1, 2))
     assert (len(old.named), old.spreads) == (len(settings["classes"]) + 4, [])
     assert (len(new.named), len(new.spreads)) == (len(settings["classes"]), 1)
+
+
+def test_fixed_points_with_elastic_demand_find_their_highest_step():
+    lanes = pigou.Network([1, 1], [2, 2], pigou.BPR([600 / 65, 600 / 65], CAPACITY))
+    classes = [
+        *UserClass("sov", 0.3, 7200 / 8400).lognormal(0.6, 5),
+        UserClass("hov2", 0.6, 800 / 8400),
+        UserClass("truck", 50 / 60, 400 / 8400, pce=2, banned=[2]),
+    ]
+    behaviour = pigou.Exponential(0.03), pigou.Deterministic()
+    instance = pigou.Instance(lanes, classes, pigou.Trips([1], [2], [8400]), *behaviour)
+    found = pigou.solve(instance, scheme=Scheme(Charge(links=[2], classes=["sov"]), "revenue"))
+    assert found.status == "optimal"
+    for level in (0.8, 1.2, 1.35, 3, 5.3):
+        fixed = Charge(links=[2], classes=["sov"], level=level)
+        assert pigou.solve(instance, scheme=fixed).revenue < found.revenue
