@@ -1,6 +1,6 @@
 """A task: a problem, and the question asked of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from typing import Any, ClassVar
@@ -10,6 +10,7 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError
 from pigou.formulation.pricing.charges import Chargeable, Charges
+from pigou.formulation.pricing.objective import Outcome
 from pigou.formulation.pricing.pricing import GivenTolls, MarginalCost, Pricing
 from pigou.formulation.problem import Problem
 
@@ -52,6 +53,7 @@ class Task:
         scheme: What may be charged.
         start: Class link flows to start from. A formulation is always given some.
         start_tolls: Tolls for a search to start from.
+        before: The baseline, for a formulation of ``min_gain``.
     """
 
     problem: Problem
@@ -59,6 +61,7 @@ class Task:
     scheme: Chargeable | None = None
     start: Floats | None = None
     start_tolls: Floats | None = None
+    before: Outcome | None = None
 
     goal: ClassVar[Goal]
 
@@ -109,10 +112,6 @@ class Task:
     def among_optimal(self) -> Charges | None:
         """What may be charged, if the task is to choose among the tolls that give the optimum."""
         return None
-
-    def score(self, welfare: float, revenue: float) -> float:
-        """What ranks two answers."""
-        return welfare
 
     def tolls_at(self, flows: Floats) -> Floats:
         """The tolls charged at these flows. For a search, they are those that it starts from."""
@@ -166,7 +165,7 @@ class FindLevels(Task):
         """By default the levels are about a fifth of eq. 14, and uneven, so that the symmetry of a
         network cannot hold the search on a saddle."""
         assert self.scheme is not None
-        charges = self.scheme.pricing(self.problem.instance)
+        charges = replace(self.scheme.pricing(self.problem.instance), before=self.before)
         if self.start_tolls is not None:
             return charges.nearest(self.start_tolls)
         if self.start is None:
@@ -177,6 +176,3 @@ class FindLevels(Task):
     @property
     def pricing(self) -> Pricing:
         return self.charges
-
-    def score(self, welfare: float, revenue: float) -> float:
-        return self.charges.score(welfare, revenue)

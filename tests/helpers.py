@@ -30,3 +30,15 @@ def pigou_command(*arguments, cwd, env=None, timeout=300):
 
 def paper_town(**keys):
     return pigou.load_instance("town", keys, paper=True)
+
+
+def village(choice, **changes):
+    """Two ways from 1 to 4 with a cross street, for cars and for lorries that count double."""
+    delay = pigou.BPR([4, 7, 2, 6, 3, 5], [500, 700, 400, 600, 500, 400])
+    network = pigou.Network(
+        [1, 1, 2, 2, 3, 4], [2, 3, 3, 4, 4, 1], delay, length=[3, 6, 1, 4, 2, 5]
+    )
+    classes = [pigou.UserClass("car", 0.2, 0.8), pigou.UserClass("lorry", 0.7, 0.2, pce=2)]
+    trips = pigou.Trips([1, 2, 1, 4], [4, 4, 3, 2], [900, 300, 300, 200])
+    instance = pigou.Instance(network, classes, trips, pigou.Exponential(0.1), choice)
+    return replace(instance, **{"routes": pigou.AllRoutes(), **changes})

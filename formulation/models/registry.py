@@ -36,7 +36,6 @@ class Parts(NamedTuple):
     mean_value: Any
     money_weight: Any
     level: Any
-    min_revenue: Any
     complementarity: Any
     conservation: Any
     tolled: Any

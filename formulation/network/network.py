@@ -30,6 +30,8 @@ from pigou.formulation.variant import added
 
 METRES = {"foot": 0.3048, "metre": 1.0, "kilometre": 1000.0, "mile": 1609.344}
 """The size of each unit of length."""
+SPEEDS = {"mph": METRES["mile"] / 60, "km/h": METRES["kilometre"] / 60}
+"""That of each unit of speed, in metres a minute."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -353,6 +355,11 @@ class Network:
         object.__setattr__(rest, "head", frozen(np.where(links, self.tail, self.head), int))
         object.__setattr__(rest, "to_node", self.nodes[rest.head])
         return rest
+
+    @property
+    def speed_unit(self) -> str | None:
+        """That of the speeds in results, if the lengths have a unit."""
+        return self.length_unit and ("mph" if self.length_unit in ("foot", "mile") else "km/h")
 
     def describe(self, index: Any) -> str:
         """The link at a position, as a message names it: ``link 3 (2→1)``."""

@@ -1,21 +1,19 @@
 """One charge of a scheme: where it is levied, on whom, and at what levels."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import MAX_AMOUNT, Floats, Ids, Ints, Mask, among, as_ids, find
+from pigou.formulation.arrays import MAX_AMOUNT, Floats, Ints
 from pigou.formulation.errors import InputError, some, suggest
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.network import METRES, Network
-from pigou.formulation.variant import added
+from pigou.formulation.pricing.place import Place
 
-AREAS = {"into": (False, True), "out_of": (True, False), "within": (True, True)}
-"""For each key that names an area by its nodes: whether a link's tail and head lie inside."""
-UNITS = ("passage", "mile", "kilometre", "length")
+BY_LENGTH = ("mile", "kilometre", "length")
+UNITS = ("passage", *BY_LENGTH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +27,11 @@ class Levels:
 
 
 @dataclass(frozen=True, eq=False)
-class Charge:
+class Charge(Place):
     """A price on some links, which is fixed or else free within bounds.
 
     Attributes:
-        into, out_of, within: The nodes of an area. The charge is on the links that enter it, that
-            leave it, or that lie inside it. These can be combined.
-        links: Instead of an area: link ids, or ``"all"``.
+        into, out_of, within, links: Where it is levied, as for any ``Place``.
         per: ``"passage"``, ``"mile"``, ``"kilometre"``, or ``"length"`` for each unit of the
             network's own lengths.
         classes: Who pays. One vehicle of a class that is named pays the level. By default all
@@ -47,77 +43,28 @@ class Charge:
         periods: When it is levied. By default always. With ``each``, levels differ by period.
     """
 
+    kind = "charge"
+
     name: str = "charge"
     _: KW_ONLY
-    into: Any = None
-    out_of: Any = None
-    within: Any = None
-    links: Any = None
     per: str = "passage"
     classes: Any = None
     each: Any = False
     lower: Any = None
     upper: Any = None
     level: float | None = None
-    periods: Any = added(None)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip():
-            raise InputError(f"a charge needs a name, not {self.name!r}", key="name")
-        areas = [key for key in AREAS if getattr(self, key) is not None]
-        if self.links is None and not areas:
-            raise self._fault("name", 'say where it is levied: into = [nodes], or links = "all"')
-        if self.links is not None and areas:
-            raise self._fault("links", f"give either {areas[0]} or links, not both")
+        super().__post_init__()
         if self.per not in UNITS:
             raise self._fault("per", f"per cannot be {self.per!r}. {suggest(str(self.per), UNITS)}")
-        for key in (*areas, "links", "classes", "periods"):
-            if getattr(self, key) is not None and not (key == "links" and self.everywhere):
-                object.__setattr__(self, key, self._ids(key))
+        if self.classes is not None:
+            object.__setattr__(self, "classes", self._ids("classes"))
         self._check_bounds()
-
-    @property
-    def everywhere(self) -> bool:
-        """Whether it is levied on every link."""
-        return isinstance(self.links, str) and self.links == "all"
 
     def unit(self, network: Network) -> str:
         """What its level is for. That is ``length`` only where the network's unit is not known."""
         return network.length_unit or self.per if self.per == "length" else self.per
-
-    def positions(self, network: Network) -> Ints:
-        """Where its links stand in the network, period by period."""
-        first = network.original.size * self.when(network)
-        return (first[:, None] + self._in_one_period(network.original)).ravel()
-
-    def when(self, network: Network) -> Ints:
-        """Which of the network's periods it is levied in."""
-        if self.periods is None:
-            return np.arange(len(network.periods) or 1)
-        names, wanted = network.periods, self.periods.astype(str).tolist()
-        for name in (own for own in wanted if own not in names):
-            hint = suggest(name, names) if names else "The instance has no [[periods]]."
-            raise self._fault("periods", f"no period is {name!r}. {hint}")
-        return np.flatnonzero(np.isin(names, wanted))
-
-    def _in_one_period(self, network: Network) -> Ints:
-        if self.everywhere:
-            return np.arange(network.size)
-        if self.links is not None:
-            return self._found("links", network.link_ids, "link")
-        chosen = np.zeros(network.size, bool)
-        for key, (tail, head) in AREAS.items():
-            if getattr(self, key) is not None:
-                inside = self.inside(key, network)
-                own = (inside[network.tail] == tail) & (inside[network.head] == head)
-                if not own.any():
-                    raise self._fault(key, f"no link runs {key.replace('_', ' ')} these nodes")
-                chosen |= own
-        return np.flatnonzero(chosen)
-
-    def inside(self, key: str, network: Network) -> Mask:
-        """Which of the network's nodes one of its areas holds."""
-        return among(network.nodes, network.nodes[self._found(key, network.nodes, "node")])
 
     def multiples(self, instance: Instance) -> Floats:
         """How many times the level one vehicle of each class pays."""
@@ -200,27 +147,6 @@ class Charge:
             cause = f"the unit of the links' lengths is not known, so a {self.per} is not either"
             raise self._fault("per", f"{cause}. Set network.length_unit ({some(METRES)})")
         return length * (METRES[network.length_unit] / METRES[self.per])
-
-    def _ids(self, key: str) -> Ids:
-        given = getattr(self, key)
-        if isinstance(given, Mapping):
-            raise self._fault(key, f"{key} must be a list")
-        ids = as_ids(given if isinstance(given, Iterable) and type(given) is not str else [given])
-        if len(ids) == 0:
-            raise self._fault(key, f"{key} is empty")
-        distinct, uses = np.unique(ids, return_counts=True)
-        if key == "links" and (uses > 1).any():
-            raise self._fault(key, f"these links are repeated: {some(distinct[uses > 1])}")
-        return ids
-
-    def _found(self, key: str, known: Ids, what: str) -> Ints:
-        ids = getattr(self, key)
-        if ((at := find(known, ids)) < 0).any():
-            raise self._fault(key, f"the network has no {what} {some(ids[at < 0])}")
-        return at
-
-    def _fault(self, key: str, cause: str) -> InputError:
-        return InputError(f"charge {self.name!r}: {cause}", key=key)
 
 
 def finite(key: str, value: Any) -> float:

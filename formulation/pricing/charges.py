@@ -9,8 +9,10 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats, Ints
 from pigou.formulation.instance import Instance
-from pigou.formulation.pricing.objective import WELFARE, Objective
+from pigou.formulation.pricing.accounts import Accounts
+from pigou.formulation.pricing.objective import WELFARE, Objective, Outcome
 from pigou.formulation.pricing.pricing import GivenTolls
+from pigou.formulation.pricing.targets import Limit
 
 
 @dataclass(eq=False, repr=False)
@@ -23,6 +25,7 @@ class Charges(GivenTolls):
         names: Of the levels, such as ``cordon``, or ``toll.25`` for link 25's own.
         lower, upper: The levels' bounds. A fixed level has the same for both.
         levels: By default the nearest to 0 that the bounds allow.
+        before: The baseline, which ``min_gain`` needs, and so a solver supplies.
     """
 
     instance: Instance
@@ -34,6 +37,10 @@ class Charges(GivenTolls):
     objective: Objective = WELFARE
     min_revenue: float | None = None
     levels: Floats = field(default_factory=lambda: np.zeros(1))
+    targets: Sequence[Limit] = ()
+    min_gain: float | None = None
+    accounts: Accounts | None = None
+    before: Outcome | None = None
 
     def __post_init__(self) -> None:
         self.levels = np.clip(self.levels, self.lower, self.upper)
@@ -44,11 +51,25 @@ class Charges(GivenTolls):
         """Where the levels that are not fixed stand."""
         return np.flatnonzero(self.lower < self.upper)
 
-    def score(self, welfare: float, revenue: float) -> float:
-        """The objective at an equilibrium, or −∞ if revenue is below its floor."""
-        floor = -np.inf if self.min_revenue is None else self.min_revenue
-        enough = revenue >= floor - 1e-6 * max(abs(floor), 1e-3 * abs(welfare))
-        return self.objective.value(welfare, revenue) if enough else -np.inf
+    @property
+    def is_limited(self) -> bool:
+        """Whether there are any ``limits``."""
+        return bool(self.targets) or self.min_revenue is not None or self.min_gain is not None
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """All that the levels must achieve."""
+        limits = list(self.targets)
+        if self.min_gain is not None:
+            assert self.accounts is not None
+            assert self.before is not None
+            limits += self.accounts.gain_limits(self.min_gain, self.before)
+        return limits + ([] if self.min_revenue is None else [Limit.on_revenue(self.min_revenue)])
+
+    def score(self, at: Outcome) -> float:
+        """The objective, or −∞ where a limit is missed."""
+        met = all(limit.is_met(at) for limit in self.limits)
+        return float(self.objective.value(at)) if met else -np.inf
 
     def named_levels(self) -> dict[str, float]:
         """Each level by its name."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,12 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, some, suggest
 from pigou.formulation.instance import Instance
-from pigou.formulation.pricing.charge import Charge, finite
+from pigou.formulation.pricing.accounts import Accounts, Appraisal, Costs, checked_refund
+from pigou.formulation.pricing.charge import BY_LENGTH, Charge, finite
 from pigou.formulation.pricing.charges import Charges
-from pigou.formulation.pricing.objective import OBJECTIVES
+from pigou.formulation.pricing.objective import OBJECTIVES, Objective
+from pigou.formulation.pricing.targets import Target
+from pigou.formulation.variant import added
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,11 @@ class Scheme:
             and link, ``"today"`` or ``"none"``. A scheme that leaves out some of today's tolls
             must say which of these it means.
         source: The SHA-256 of each file that it was read from, by absolute path.
+        targets: Bounds on flows, speeds and times, which the free levels must keep.
+        min_gain: The least that each class must gain, after the refund.
+        refund: Who gets the net revenue back: ``"none"``, ``"equal"`` for each of today's trips, or
+            each class's share by its name.
+        costs, appraisal: With either, a result says whether the scheme pays.
     """
 
     charges: Sequence[Charge] = ()
@@ -37,6 +45,11 @@ class Scheme:
     name: str = "scheme"
     tolls: Any = field(default=None, repr=False)
     source: Mapping[str, str] = field(default_factory=dict, repr=False)
+    targets: Sequence[Target] = added(())
+    min_gain: float | None = added(None)
+    refund: str | Mapping[str, float] = added("none")
+    costs: Costs | None = added(None)
+    appraisal: Appraisal | None = added(None)
     settles_today = True
 
     def __post_init__(self) -> None:
@@ -58,9 +71,41 @@ class Scheme:
         if repeated := [n for n, uses in Counter(c.name for c in charges).items() if uses > 1]:
             cause = f"each charge needs a name of its own, and these are repeated: {some(repeated)}"
             raise InputError(cause, key="charges")
-        if self.min_revenue is not None:
-            object.__setattr__(self, "min_revenue", finite("min_revenue", self.min_revenue))
         object.__setattr__(self, "charges", charges)
+        self._check_terms()
+
+    def _check_terms(self) -> None:
+        given: Any = self.targets
+        targets = tuple(given) if isinstance(given, Iterable) else (given,)
+        object.__setattr__(self, "targets", targets)
+        object.__setattr__(self, "refund", checked_refund(self.refund))
+        for key in ("min_revenue", "min_gain"):
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, finite(key, getattr(self, key)))
+        if not all(isinstance(target, Target) for target in targets):
+            raise InputError("a scheme's targets must be a list of pigou.Target", key="targets")
+        if not (
+            isinstance(self.costs, Costs | None) and isinstance(self.appraisal, Appraisal | None)
+        ):
+            raise InputError("costs must be a pigou.Costs, and appraisal a pigou.Appraisal")
+        per_payment = self.costs and self.costs.per_payment
+        if self.among_optimal and (targets or self.min_gain is not None or per_payment):
+            raise InputError(
+                f"{self.objective} only chooses among the tolls that give the optimal flows, so it "
+                "takes no targets, min_gain or per_payment. Use the objective welfare.",
+                key="objective",
+            )
+        if per_payment and (by_length := [c.name for c in self.charges if c.per in BY_LENGTH]):
+            raise InputError(
+                f"the charge {by_length[0]!r} is by length, so it has no payments to count. Put "
+                "the cost of collection into costs.yearly, and leave out per_payment.",
+                key="costs",
+            )
+
+    @property
+    def is_appraised(self) -> bool:
+        """Whether it asks if it pays."""
+        return bool(self.costs or self.appraisal)
 
     @property
     def is_fixed(self) -> bool:
@@ -112,7 +157,29 @@ class Scheme:
                     'to keep today\'s tolls beside the charges, or tolls = "none" to drop them.',
                     key="tolls",
                 )
-        return charges
+        accounts = Accounts(
+            instance,
+            Objective("payments", flows=self._payments(charges, [len(p.names) for p in parts])),
+            self.costs or Costs(),
+            self.appraisal or Appraisal(),
+            self.refund,
+        )
+        return replace(
+            charges,
+            objective=accounts.net(charges.objective),
+            targets=[limit for own in self.targets for limit in own.limits(instance)],
+            min_gain=self.min_gain,
+            accounts=accounts,
+        )
+
+    def _payments(self, charges: Charges, counts: list[int]) -> Any:
+        """The payments that one vehicle makes, by class and link, if they cost anything."""
+        if not (self.costs and self.costs.per_payment):
+            return 0.0
+        owner = np.repeat(np.arange(len(counts)), counts)
+        levied = (charges.lower != 0) | (charges.upper != 0)
+        each = (charges.payment_change(1.0 * levied * (owner == n)) for n in range(len(counts)))
+        return sum((paid != 0 for paid in each), 0.0)
 
     def _standing(self, instance: Instance) -> Floats:
         size = instance.graph.size

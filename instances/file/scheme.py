@@ -15,21 +15,24 @@ from pigou.formulation.arrays import Ids, as_ids
 from pigou.formulation.errors import InputError, some
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.network import Network
-from pigou.formulation.pricing.charge import AREAS, Charge
+from pigou.formulation.pricing.accounts import Appraisal, Costs
+from pigou.formulation.pricing.charge import Charge
+from pigou.formulation.pricing.place import AREAS
 from pigou.formulation.pricing.scheme import Scheme
-from pigou.instances.file.document import Document, copied
+from pigou.formulation.pricing.targets import Target
+from pigou.instances.file.document import Document, S, copied
 from pigou.instances.file.toml_text import read_toml
 from pigou.instances.readers.link_tables import marked_rows, read_link_table
 from pigou.instances.readers.settings import ANY_CASE, Number, Section, typed_number
 from pigou.instances.readers.tolls import TOLLS, tollable_in_table, tolls_in_table
 from pigou.instances.tables.parse import read_table
 from pigou.instances.tables.reading import Reading, most_rows, split_part
-from pigou.instances.tables.spelling import match
+from pigou.instances.tables.spelling import match, number
 from pigou.instances.tables.titles import NODES
-from pigou.instances.tables.units import LENGTH
+from pigou.instances.tables.units import LENGTH, SPEED
 
 VERSION = 2
-MAX_CHARGES = 1_000
+MAX_CHARGES, MAX_TARGETS = 1_000, 100
 
 
 def _listed(value: Any) -> Any:
@@ -43,17 +46,53 @@ Names = Annotated[Any, BeforeValidator(_listed)]
 Bound = Annotated[float, BeforeValidator(typed_number)]
 
 
-class ChargeSettings(Section):
-    """One of ``[[charges]]``."""
+def _speed(value: Any) -> Any:
+    """A speed in the spelling that a target takes."""
+    found = re.fullmatch(r"\s*([\d.,]+)\s*(\D+)", str(value))
+    unit = found and SPEED.recognise(found[2])
+    return f"{number(found[1]):f} {unit}" if found and unit else value
+
+
+class PlaceSettings(Section):
+    """Where a charge or a target applies."""
 
     name: str | None = None
     into: Names = None
     out_of: Names = None
     within: Names = None
     links: Names = None
+    periods: Names = None
+
+
+class TargetSettings(PlaceSettings):
+    """One of ``[[targets]]``."""
+
+    max_flow: Number | None = None
+    min_speed: Annotated[Any, BeforeValidator(_speed)] = None
+    max_time: Number | None = None
+
+
+class CostSettings(Section):
+    """``[costs]``."""
+
+    setup: Number = 0.0
+    yearly: Number = 0.0
+    per_payment: Number = 0.0
+
+
+class AppraisalSettings(Section):
+    """``[appraisal]``."""
+
+    per_year: Number = Appraisal.per_year
+    years: Number = Appraisal.years
+    discount: Number = Appraisal.discount
+
+
+class ChargeSettings(PlaceSettings):
+    """One of ``[[charges]]``."""
+
     per: Annotated[str, ANY_CASE] = "passage"
     classes: Names = None
-    periods: Names = None
     each: bool = False
     lower: Bound | None = None
     upper: Bound | None = None
@@ -69,6 +108,11 @@ class SchemeSettings(Section):
     min_revenue: Number | None = None
     tolls: str | None = None
     charges: list[dict[str, Any]] = Field(default_factory=list, max_length=MAX_CHARGES)
+    targets: list[dict[str, Any]] = Field(default_factory=list, max_length=MAX_TARGETS)
+    min_gain: Number | None = None
+    refund: Annotated[Any, ANY_CASE] = "none"
+    costs: dict[str, Any] | None = None
+    appraisal: dict[str, Any] | None = None
 
 
 def read_scheme(source: str | PathLike[str] | Mapping[str, Any], instance: Instance) -> Scheme:
@@ -80,14 +124,14 @@ def read_scheme(source: str | PathLike[str] | Mapping[str, Any], instance: Insta
         reading.allowed = ["version-1"] if settings and settings.version == 1 else ()
         charges: dict[str, Charge] = {}
         for n, values in enumerate(settings.charges if settings else ()):
-            places = {k[2:]: at for k, at in document.places.items() if k[:2] == ("charges", n)}
-            part = Document(document.where("charges", n), document.folder, values, places)
+            part = _part(document, values, "charges", n)
             name = "charge" if len(document.values["charges"]) == 1 else f"charge {n + 1}"
             with reading.attempt(), _placed(part):
                 if charge := _charge(part, name, instance, reading):
                     if charge.name in charges:
                         raise InputError(f"the name {charge.name!r} is used twice", key="name")
                     charges[charge.name] = charge
+        terms = _terms(settings, document, instance, reading) if settings else {}
         if settings and not reading.problems:
             with _placed(document):
                 scheme = Scheme(
@@ -97,6 +141,7 @@ def read_scheme(source: str | PathLike[str] | Mapping[str, Any], instance: Insta
                     settings.name or Path(document.name).stem,
                     _tolls(settings.tolls, document.folder, instance, reading),
                     dict(reading.files),
+                    **terms,
                 )
                 try:
                     scheme.pricing(instance)
@@ -106,6 +151,54 @@ def read_scheme(source: str | PathLike[str] | Mapping[str, Any], instance: Insta
                     reading.warn(f"{document.name}: {error} Version 1 drops them.")
                     scheme = replace(scheme, tolls="none")
     return scheme
+
+
+def _part(document: Document, values: dict[str, Any], *key: str | int) -> Document:
+    """One table of the file, with the lines of its keys."""
+    places = {k[len(key) :]: at for k, at in document.places.items() if k[: len(key)] == key}
+    return Document(document.where(*key), document.folder, values, places)
+
+
+def _checked(part: Document, model: type[S], reading: Reading) -> S | None:
+    """A table's keys, or None if it has problems."""
+    for key in part.values.keys() & (SchemeSettings.model_fields.keys() - {"name"}):
+        raise InputError(f"{key} is the whole scheme's, so put it above [[charges]]", key=key)
+    problems = len(reading.problems)
+    settings = part.checked(model, reading)
+    return settings if len(reading.problems) == problems else None
+
+
+def _terms(
+    settings: SchemeSettings, document: Document, instance: Instance, reading: Reading
+) -> dict[str, Any]:
+    """What the scheme must achieve, what it gives back, and what it costs."""
+    terms: dict[str, Any] = {"targets": [], "min_gain": settings.min_gain}
+    for n, values in enumerate(settings.targets):
+        part = _part(document, values, "targets", n)
+        with reading.attempt(), _placed(part):
+            if own := _checked(part, TargetSettings, reading):
+                keys = _located(own, part.folder, instance, reading)
+                links = keys["links"] if own.links and len(keys["links"]) == 1 else None
+                name = own.name or (f"target {n + 1}" if links is None else f"link {links[0]}")
+                terms["targets"].append(target := Target(**keys | {"name": name}))
+                target.limits(instance)
+    for key, model, kind in (
+        ("costs", CostSettings, Costs),
+        ("appraisal", AppraisalSettings, Appraisal),
+    ):
+        if (table := getattr(settings, key)) is not None:
+            part = _part(document, table, key)
+            with reading.attempt(), _placed(part):
+                if stated := _checked(part, model, reading):
+                    terms[key] = kind(**stated.model_dump())
+    terms["refund"] = refund = settings.refund
+    if isinstance(refund, dict):
+        try:
+            names = _spelled([*refund], _class_names(instance))
+            terms["refund"] = dict(zip(names, map(typed_number, refund.values()), strict=True))
+        except ValueError as error:
+            reading.refuse(f"{document.where('refund')}: refund: {error}")
+    return terms
 
 
 def _document(source: Any, reading: Reading) -> Document:
@@ -137,30 +230,13 @@ def _placed(document: Document) -> Iterator[None]:
 
 
 def _charge(part: Document, name: str, instance: Instance, reading: Reading) -> Charge | None:
-    for key in part.values.keys() & (SchemeSettings.model_fields.keys() - {"name"}):
-        raise InputError(f"{key} is the whole scheme's, so put it above [[charges]]", key=key)
-    problems = len(reading.problems)
-    settings = part.checked(ChargeSettings, reading)
-    if settings is None or len(reading.problems) > problems:
+    if (settings := _checked(part, ChargeSettings, reading)) is None:
         return None
-    keys: dict[str, Any] = settings.model_dump() | {"name": settings.name or name}
-    keys["per"], network = LENGTH.recognise(settings.per) or settings.per, instance.network.original
-    keys["periods"] = settings.periods and _spelled(
-        settings.periods, as_ids(instance.network.periods or [""])
-    )
-    for key in (*AREAS, "links", "classes"):
-        try:
-            if keys[key] is None:
-                continue
-            if key == "links":
-                keys |= _links(settings, part.folder, network, reading)
-            elif key == "classes":
-                known = as_ids({own for c in instance.classes for own in (c.name, c.group) if own})
-                keys[key] = None if _is_all(keys[key], known) else _spelled(keys[key], known)
-            else:
-                keys[key] = _nodes(keys[key], part.folder, network, reading)
-        except InputError as error:
-            raise type(error)(str(error), key=key) from None
+    network, known = instance.network.original, _class_names(instance)
+    keys = _located(settings, part.folder, instance, reading) | {"name": settings.name or name}
+    keys["per"] = LENGTH.recognise(settings.per) or settings.per
+    if (classes := settings.classes) is not None:
+        keys["classes"] = None if _is_all(classes, known) else _spelled(classes, known)
     charge = Charge(**keys)
     charge.levels(instance), charge.multiples(instance)
     if charge.unit(network) in ("foot", "metre"):
@@ -169,6 +245,29 @@ def _charge(part: Document, name: str, instance: Instance, reading: Reading) -> 
             'the unit of the links\' lengths. Is it meant per = "mile" or "kilometre"?'
         )
     return charge
+
+
+def _located(
+    settings: PlaceSettings, folder: Path, instance: Instance, reading: Reading
+) -> dict[str, Any]:
+    """The keys, with nodes, links and periods as the instance spells them."""
+    keys, network = settings.model_dump(), instance.network.original
+    keys["periods"] = settings.periods and _spelled(
+        settings.periods, as_ids(instance.network.periods or [""])
+    )
+    for key in (key for key in (*AREAS, "links") if keys[key] is not None):
+        try:
+            if key == "links":
+                keys |= _links(keys, folder, network, reading)
+            else:
+                keys[key] = _nodes(keys[key], folder, network, reading)
+        except InputError as error:
+            raise type(error)(str(error), key=key) from None
+    return keys
+
+
+def _class_names(instance: Instance) -> Ids:
+    return as_ids({own for c in instance.classes for own in (c.name, c.group) if own})
 
 
 def _tolls(given: str | None, folder: Path, instance: Instance, reading: Reading) -> Any:
@@ -217,15 +316,17 @@ def _nodes(given: Any, folder: Path, network: Network, reading: Reading) -> Any:
 
 
 def _links(
-    settings: ChargeSettings, folder: Path, network: Network, reading: Reading
+    given: dict[str, Any], folder: Path, network: Network, reading: Reading
 ) -> dict[str, Any]:
     """The keys of a charge that ``links`` sets. A table may also have bounds and groups."""
-    if _is_all(settings.links, network.link_ids):
+    if _is_all(given["links"], network.link_ids):
         return {"links": "all"}
-    if (path := _table(settings.links, folder)) is None:
-        return {"links": _spelled(settings.links, network.link_ids)}
+    if (path := _table(given["links"], folder)) is None:
+        return {"links": _spelled(given["links"], network.link_ids)}
     table = tollable_in_table(path, network, reading)
     keys = {"links": table.links}
+    if "level" not in given:  # A target takes only the links.
+        return keys
     if read_link_table(path, TOLLS, network, Reading()).filled("toll", TOLLS["toll"]) is not None:
         reading.warn(
             f"{path.name} only lists the links of a charge, and its tolls are not used. To charge "
@@ -233,11 +334,11 @@ def _links(
         )
     for key, default in (("lower", 0.0), ("upper", np.inf)):
         if (getattr(table, key) != default).any():
-            if getattr(settings, key) is not None:
+            if given[key] is not None:
                 raise InputError(f"{key} is set both here and in {path.name}")
             keys[key] = getattr(table, key)
     if table.groups is not None:
-        if not settings.each:
+        if not given["each"]:
             raise InputError(f"{path.name} has groups. Set each = true to give each its own level")
         keys["each"] = table.labels
     return keys

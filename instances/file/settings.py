@@ -197,7 +197,7 @@ FILE_KEYS = (
 )
 WITH_FILES = ("network", "demand", "routes", "today")
 """The tables that name files, besides the classes and the periods."""
-LISTS = ("classes", "periods", "charges")
+LISTS = ("classes", "periods", "charges", "targets")
 """The tables that a file may have several of, as ``[[classes]]``."""
 
 

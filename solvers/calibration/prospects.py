@@ -64,7 +64,7 @@ def prospects(fit: Fit, best: Solution, tables: list[Floats], draws: int) -> lis
         top, instance = methods.native(problem.instance).attempt(task, OPTIONS), problem.instance
         today = under(problem, instance.today_tolls, fit.prediction.flows[0])
         tried = [under(problem, tolls, top.flows) for tolls in (top.tolls, *tables)]
-        base, most, *values = (objective.value(own.welfare, own.revenue) for own in (today, *tried))
+        base, most, *values = (objective.value(own.outcome) for own in (today, *tried))
         # The search is local, so a table may beat it.
         gain = max(most, *values) - base
         resolved = gain > 10 * TOLERANCE * today.spending

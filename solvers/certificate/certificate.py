@@ -38,6 +38,7 @@ class Certificate:
         escape: At a saddle, the change in prices that leads off it.
         unfinished: Whether the solver gave up while it knew that better tolls exist.
         better: Route flows with more welfare, where branch and bound found some.
+        shadow_prices: The multiplier of each of a scheme's limits in that projected gradient.
     """
 
     equilibrium_residual: float
@@ -51,6 +52,7 @@ class Certificate:
     escape: Floats | None = field(default=None, repr=False)
     unfinished: bool = False
     better: "LoadedRoutes | None" = field(default=None, repr=False)
+    shadow_prices: Floats | None = field(default=None, repr=False)
 
     @property
     def error(self) -> float:

@@ -8,13 +8,15 @@ from pigou.formulation.errors import InternalError
 from pigou.formulation.pricing.charges import Charges
 from pigou.formulation.pricing.objective import WELFARE
 from pigou.formulation.pricing.pricing import MarginalCost
+from pigou.formulation.pricing.targets import MET
 from pigou.formulation.task import Task
 from pigou.solvers.certificate.branching import branch_and_bound
 from pigou.solvers.certificate.ceiling import ceiling_at, delay_cost, why_no_ceiling
 from pigou.solvers.certificate.certificate import Certificate
 from pigou.solvers.certificate.curvature import least_curvature
-from pigou.solvers.certificate.slope import AT_FLOOR, projected_gradient, shortfall
+from pigou.solvers.certificate.slope import shortfalls, steepest
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
+from pigou.solvers.equilibrium.find import from_baseline
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +31,8 @@ def judge(task: Task, answer: Equilibrium, tolerance: float) -> Certificate:
     if task.goal.marginal:
         certificate = _as_optimum(answer, certificate)
     elif task.charges and answer.error <= tolerance:
-        certificate = _as_best_levels(answer, task.charges.nearest(answer.tolls), certificate)
+        charges = from_baseline(task.charges.nearest(answer.tolls), task.problem)
+        certificate = _as_best_levels(answer, charges, certificate)
     _require_ceiling_holds(answer, certificate)
     return certificate
 
@@ -74,10 +77,11 @@ def _as_best_levels(answer: Equilibrium, charges: Charges, so_far: Certificate) 
     paid, allowed = (answer.instance.payments(own) for own in (answer.tolls, charges.given))
     if abs(paid - allowed).max() > max(1e-6, so_far.tolerance) * max(abs(allowed).max(), 0.1):
         return replace(so_far, objection="these tolls are beyond what may be charged.")
-    if shortfall(answer, charges) > max(AT_FLOOR, so_far.tolerance):
-        why = f"these tolls raise {answer.revenue:,.7g}, which is less than min_revenue."
-        return replace(so_far, objection=why)
-    so_far = replace(so_far, projected_gradient=projected_gradient(answer, charges))
+    for limit, short in zip(charges.limits, shortfalls(answer, charges), strict=True):
+        if short > max(MET, so_far.tolerance):
+            return replace(so_far, objection=f"{limit.missed(answer.outcome, 'these tolls give')}.")
+    slope = steepest(answer, charges)
+    so_far = replace(so_far, projected_gradient=slope.size, shadow_prices=slope.prices)
     if why_no_ceiling(answer.instance):
         return so_far
     ceiling = ceiling_at(answer.priced(MarginalCost(answer.instance)))

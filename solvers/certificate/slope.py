@@ -13,14 +13,13 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import SolverError, UnsupportedError
 from pigou.formulation.pricing.charges import Charges
-from pigou.formulation.pricing.objective import REVENUE
+from pigou.formulation.pricing.objective import Objective
+from pigou.formulation.pricing.targets import MET
 from pigou.solvers.certificate.certificate import GRADIENT_TOLERANCE
 from pigou.solvers.equilibrium.equilibrium import Equilibrium, mean_link_cost
 
 NEARBY = 1e-4
 """How far a probe moves the tolls, as a part of the mean cost of a link."""
-AT_FLOOR = 1e-6
-"""The part of the scale of revenue within which it counts as being at its floor."""
 PROBED = 1e-11
 """The error of the equilibrium at a probe."""
 
@@ -33,7 +32,7 @@ class Scales:
             drive them off.
         money: The mean cost of a link.
         level: The change in each level that adds that much to a toll.
-        revenue: The floor on revenue, or else what that change would raise.
+        revenue: What that change would raise.
     """
 
     def __init__(self, equilibrium: Equilibrium, charges: Charges) -> None:
@@ -42,7 +41,12 @@ class Scales:
         self.flow = float(max(np.linalg.norm(paying), 1e-3 * flows.sum(axis=0).max())) or 1.0
         self.money = mean_link_cost(flows, equilibrium.link_costs)
         self.level = self.money / charges.reach
-        self.revenue = max(abs(charges.min_revenue or 0.0), self.flow * self.money)
+        self.revenue = self.flow * self.money
+
+    @property
+    def limits(self) -> Floats:
+        """A large slack in each limit."""
+        return np.array([limit.size(self.revenue) for limit in self.charges.limits])
 
     def relative(self, gradient: Floats) -> Floats:
         """A gradient in the levels as one in the tolls, over the flows that pay them."""
@@ -56,23 +60,24 @@ class Scales:
 
 @dataclass(frozen=True)
 class Slope:
-    """The norm of the projected gradient, and a short step up it."""
+    """Where to go from some levels.
+
+    Attributes:
+        size: The norm of the part of the gradient that the bounds and the limits allow, over that
+            of the charged flows.
+        step: A short step up it.
+        prices: For each limit, what the objective would gain for each unit that its floor fell.
+    """
 
     size: float
     step: Floats
+    prices: Floats
 
 
-def projected_gradient(equilibrium: Equilibrium, charges: Charges) -> float:
-    """The norm of the part of the gradient that the bounds and the floor on revenue allow, over
-    that of the charged flows."""
-    return steepest(equilibrium, charges).size
-
-
-def shortfall(equilibrium: Equilibrium, charges: Charges) -> float:
-    """How far revenue is below its floor, as a part of its scale. It is negative above it."""
-    if charges.min_revenue is None:
-        return -np.inf
-    return (charges.min_revenue - equilibrium.revenue) / Scales(equilibrium, charges).revenue
+def shortfalls(equilibrium: Equilibrium, charges: Charges) -> Floats:
+    """How far each limit is missed, as a part of its size. It is negative where there is slack."""
+    slacks = np.array([limit.slack(equilibrium.outcome) for limit in charges.limits])
+    return -slacks / Scales(equilibrium, charges).limits
 
 
 def steepest(equilibrium: Equilibrium, charges: Charges, radius: float = NEARBY) -> Slope:
@@ -86,17 +91,28 @@ def steepest(equilibrium: Equilibrium, charges: Charges, radius: float = NEARBY)
             break
         if not bundle.blocks(step):
             break
-    return Slope(size, step)
+    return Slope(size, step, bundle.prices())
 
 
 class _Bundle:
-    """Relative gradients at and near some levels: the objective's, and revenue's at its floor."""
+    """Relative gradients at and near some levels: the objective's, and each binding limit's."""
 
     def __init__(self, equilibrium: Equilibrium, charges: Charges, radius: float) -> None:
         self.here, self.charges, self.scales = equilibrium, charges, Scales(equilibrium, charges)
-        self._radius, slack = radius, AT_FLOOR + radius * equilibrium.has_kinks
-        self._aims = [charges.objective, *[REVENUE] * (shortfall(equilibrium, charges) > -slack)]
+        self._radius, slack = radius, MET + radius * equilibrium.has_kinks
+        self._binding = np.flatnonzero(shortfalls(equilibrium, charges) > -slack)
+        self._in_money = self.scales.revenue / self.scales.limits
+        self._aims = [charges.objective] + [
+            Objective("limit").plus(self._in_money[n], charges.limits[n].measure)
+            for n in self._binding
+        ]
         self._columns, self._weights = self._gradients(equilibrium), np.ones(1)
+
+    def prices(self) -> Floats:
+        """The limits' multipliers in the latest ``shortest``."""
+        prices = np.zeros_like(self._in_money)
+        prices[self._binding] = self._weights.reshape(-1, len(self._aims)).sum(axis=0)[1:]
+        return prices * self._in_money
 
     def _gradients(self, at: Equilibrium) -> Floats:
         by_level = [self.charges.by_level(at.gradient(aim, 1e-9)) for aim in self._aims]
@@ -111,7 +127,7 @@ class _Bundle:
             return False
         way, new = step / scales.level / self._radius, self._gradients(there)
         for column, aim in zip(new.T, self._aims, strict=True):
-            rise = aim.value(there.welfare - here.welfare, there.revenue - here.revenue)
+            rise = aim.value(there.outcome) - aim.value(here.outcome)
             noise = 10 * (here.error + there.error) * here.spending + here.roughness
             unit = self._radius * scales.money * scales.flow
             # Where classes trade places at once, the objective jumps, and the chord stands for it.
@@ -125,7 +141,7 @@ class _Bundle:
 
     def shortest(self) -> Floats:
         """The least that is left of a mean of the objective's gradients, plus any multiples of
-        those of revenue, once the bounds have cut it off."""
+        those of the limits, once the bounds have cut it off."""
         columns, cut = self._columns, self.scales.projected
         in_mean = np.arange(columns.shape[1]) % len(self._aims) == 0
         weights = np.pad(self._weights, (0, len(in_mean) - len(self._weights)))

@@ -1,8 +1,8 @@
 """How the best levels of a scheme move with a parameter.
 
 A level that no bound holds has a gradient of 0, and keeps it. So with H for the objective's Hessian
-in those levels, H dp = −(the parameter's change in the gradient). If revenue is at its floor, the
-objective gains a multiple of it, and revenue must stay too. Second derivatives are central
+in those levels, H dp = −(the parameter's change in the gradient). For each limit that binds, the
+objective gains a multiple of its measure, which must stay too. Second derivatives are central
 differences of the exact gradients, at two warm solves for each level.
 """
 
@@ -14,10 +14,11 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import PigouWarning, UnsupportedError
 from pigou.formulation.pricing.charges import Charges
-from pigou.formulation.pricing.objective import REVENUE, Objective
+from pigou.formulation.pricing.objective import Objective
 from pigou.formulation.pricing.pricing import GivenTolls
+from pigou.formulation.pricing.targets import Limit
 from pigou.solvers.equilibrium.equilibrium import Equilibrium, mean_link_cost
-from pigou.solvers.equilibrium.find import find_equilibrium
+from pigou.solvers.equilibrium.find import find_equilibrium, from_baseline
 from pigou.solvers.equilibrium.parameters import Parameter, pivot_change
 
 STEP = 2e-4
@@ -44,48 +45,51 @@ def level_change(equilibrium: Equilibrium, charges: Charges, parameter: Paramete
     problem, flows = equilibrium.problem, equilibrium.flows
     money = mean_link_cost(flows, equilibrium.link_costs)
     unit, size = (money / charges.reach)[free], money * float(np.linalg.norm(flows.sum(axis=0)))
-    floor = charges.min_revenue
-    floored = floor is not None and equilibrium.revenue < floor + 1e-5 * max(abs(floor), size)
+    outcome, limits = equilibrium.outcome, charges.limits
+    binding = [n for n, own in enumerate(limits) if own.slack(outcome) < 1e-5 * own.size(size)]
+    in_money = [size / limits[n].size(size) for n in binding]
 
     def gradient(at: Equilibrium, objective: Objective) -> Floats:
         return unit * charges.by_level(at.gradient(objective))[free]
 
     aim = charges.objective
-    if floored:
-        raised = gradient(equilibrium, REVENUE)
-        price = -(gradient(equilibrium, aim) @ raised) / (raised @ raised or 1.0)
-        aim = replace(aim, revenue=aim.revenue + float(price))
+    normals = np.array([gradient(equilibrium, limits[n].measure) for n in binding])
+    normals = normals.reshape(-1, len(free)) * np.reshape(in_money, (-1, 1))
+    prices = np.linalg.lstsq(normals.T, -gradient(equilibrium, aim), SINGULAR)[0]
+    for n, price in zip(binding, prices * in_money, strict=True):
+        aim = aim.plus(price, limits[n].measure)
 
-    def conditions(at: Equilibrium) -> Floats:
-        return np.r_[gradient(at.within(1e-10), aim), [at.revenue] * floored]
+    def conditions(at: Equilibrium, limits: list[Limit] = limits) -> Floats:
+        slacks = np.array([limits[n].slack(at.outcome) for n in binding])
+        return np.r_[gradient(at.within(1e-10), aim), slacks * in_money]
 
     here = conditions(equilibrium.under(charges, TOLERANCE))
     if np.linalg.norm(here[: len(free)]) > FLAT * size:
         raise UnsupportedError(_KINK)
 
-    def slope(either_side: list[Equilibrium]) -> Floats:
-        up, down = map(conditions, either_side)
+    def slope(up: Floats, down: Floats) -> Floats:
         if np.linalg.norm(up + down - 2 * here) > 0.1 * np.linalg.norm(up - down) + 1e-7 * size:
             raise UnsupportedError(_KINK)
         return (up - down) / (2 * STEP)
 
-    def with_level(n: int, step: float) -> Equilibrium:
+    def with_level(n: int, step: float) -> Floats:
         more = charges.payment_change(step * unit[n] * (np.arange(len(change)) == free[n]))
         tolls = problem.instance.payments(charges.given) + more
-        return equilibrium.under(GivenTolls(problem.instance, tolls), TOLERANCE)
+        return conditions(equilibrium.under(GivenTolls(problem.instance, tolls), TOLERANCE))
 
     dearer_today = pivot_change(problem, parameter)
 
-    def with_parameter(step: float) -> Equilibrium:
+    def with_parameter(step: float) -> Floats:
         instance = parameter.scaled(problem.instance, np.exp(step))
         pivot = problem.pivot_cost + step * dearer_today
         moved = replace(problem, instance=instance, pivot_cost=pivot)
-        return find_equilibrium(moved, charges.on(instance), flows, TOLERANCE)
+        there = find_equilibrium(moved, charges.on(instance), flows, TOLERANCE)
+        return conditions(there, from_baseline(charges, moved).limits)
 
     steps = STEP, -STEP
-    columns = [slope([with_level(n, step) for step in steps]) for n in range(len(free))]
-    columns += [np.r_[raised, 0.0]] if floored else []
-    push = slope([*map(with_parameter, steps)])
+    columns = [slope(*(with_level(n, step) for step in steps)) for n in range(len(free))]
+    columns += [np.pad(normal, (0, len(binding))) for normal in normals]
+    push = slope(*map(with_parameter, steps))
     change[free] = unit * _solved(np.column_stack(columns), -push, size)[: len(free)]
     return change
 

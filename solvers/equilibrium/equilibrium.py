@@ -8,7 +8,7 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats, Mask
 from pigou.formulation.errors import SolverError
-from pigou.formulation.pricing.objective import Objective
+from pigou.formulation.pricing.objective import Objective, Outcome
 from pigou.formulation.pricing.pricing import Pricing
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.sets import ListedRoutes
@@ -144,6 +144,13 @@ class Equilibrium(ABC):
     def welfare(self) -> float:
         """Surplus plus revenue, less the costs to others."""
         return self.instance.welfare(self.loading.surplus, self.flows, self.tolls)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """What objectives and targets read."""
+        times, loading = self.instance.link_times(self.flows), self.loading
+        by_class = loading.surplus, loading.trips.sum(axis=1)
+        return Outcome(self.welfare, self.revenue, self.flows, times, *by_class)
 
     @property
     def spending(self) -> float:

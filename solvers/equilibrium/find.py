@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
+from pigou.formulation.pricing.charges import Charges
 from pigou.formulation.pricing.pricing import GivenTolls, Pricing
 from pigou.formulation.problem import Problem
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
@@ -33,6 +34,15 @@ def under_todays_tolls(problem: Problem, start: Floats | None, tolerance: float)
     """The equilibrium on the problem's roads with nothing else changed, or an error."""
     pricing = GivenTolls(problem.instance, problem.instance.today_tolls)
     return find_equilibrium(problem, pricing, start, tolerance / 10).within(tolerance)
+
+
+def from_baseline(charges: Charges, problem: Problem) -> Charges:
+    """The charges with the baseline of this route set, if a limit is measured from it."""
+    if charges.min_gain is None:
+        return charges
+    today = GivenTolls(problem.today.instance, problem.instance.today_tolls)
+    before = find_equilibrium(problem.today, today, problem.pivot_flows, 1e-11)
+    return replace(charges, before=before.within(1e-8).outcome)
 
 
 def pivoted(problem: Problem, tolerance: float) -> Problem:

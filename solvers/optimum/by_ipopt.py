@@ -14,7 +14,7 @@ from pigou.formulation.models.registry import Formulation, Model, Parts
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import Attempt, SolverOptions, Work
-from pigou.solvers.equilibrium.find import kind_of
+from pigou.solvers.equilibrium.find import from_baseline, kind_of
 from pigou.solvers.equilibrium.generation import on_one_set, with_cheaper_routes
 from pigou.solvers.optimum.guess import ROUGHLY, guess
 from pigou.solvers.optimum.reading import ModelReader
@@ -53,6 +53,9 @@ def build(formulation: Formulation, task: Task) -> Model:
     problem = task.problem
     require_size(problem.instance, problem.route_count, problem.terms)
     log.info("Building %s on %s routes", formulation.name, f"{problem.route_count:,.0f}")
+    task = (
+        replace(task, before=from_baseline(task.charges, problem).before) if task.charges else task
+    )
     return formulation.build(guess(task) if task.start is None else task)
 
 

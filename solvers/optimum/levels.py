@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pigou.formulation.errors import SolverError
-from pigou.formulation.pricing.scheme import Scheme
+from pigou.formulation.errors import SolverError, UnsupportedError
+from pigou.formulation.pricing.targets import MET
+from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.certificate.slope import Scales
-from pigou.solvers.equilibrium.find import equilibrium_at, find_equilibrium
+from pigou.solvers.equilibrium.find import equilibrium_at, find_equilibrium, from_baseline
+from pigou.solvers.equilibrium.generation import on_one_set
 from pigou.solvers.optimum import scan
 from pigou.solvers.optimum.prepare import grown, wanted_gap
-from pigou.solvers.optimum.second_best import FloorError, best_levels
+from pigou.solvers.optimum.second_best import TargetError, best_levels
 from pigou.solvers.solution.solution import Solution
 
 Solve = Callable[[Task], Solution]
@@ -30,8 +32,10 @@ def search(task: Task, options: SolverOptions, solve: Solve) -> Solution:
         task = _with_detours(task, options)
     try:
         found = solve(task)
-    except FloorError as error:
-        found = solve(_from_most_revenue(task, options, solve, error))
+    except (TargetError, SolverError):  # IPOPT cannot tell that a limit is out of reach.
+        if not (task.charges and task.charges.is_limited):
+            raise
+        found = solve(_within_limits(task, options))
     return scan.best_of_range(task, found, options, solve) if scan.is_scanned(task) else found
 
 
@@ -40,15 +44,15 @@ def _with_detours(task: Task, options: SolverOptions) -> Task:
     count on travellers who cannot get round a charge. It then serves the plot of a scan too."""
     assert task.charges is not None
     problem, charges = task.problem, task.charges
-    needs_revenue = charges.objective.revenue or charges.min_revenue is not None
-    if not (needs_revenue or scan.is_scanned(task)):
+    may_be_high = charges.objective.revenue or charges.is_limited
+    if not (may_be_high or scan.is_scanned(task)):
         return task
     least = find_equilibrium(problem, charges, None, 1e-3)
-    if needs_revenue:
+    if may_be_high:
         unit = Scales(least, charges).level
         problem = grown(problem, options, charges.at(charges.levels + PROHIBITIVE * unit).given)
     if scan.is_scanned(task):
-        with suppress(SolverError, FloorError):
+        with suppress(SolverError, TargetError):
             start = replace(task, problem=problem, start=least.flows)
             top = best_levels(start, options.tolerance, 1e-3)
             charges = charges.nearest(top.tolls)
@@ -57,11 +61,41 @@ def _with_detours(task: Task, options: SolverOptions) -> Task:
     return replace(task, problem=problem)
 
 
-def _from_most_revenue(task: Task, options: SolverOptions, solve: Solve, error: FloorError) -> Task:
-    """A search may miss the floor at a lower peak of revenue. So start it at the highest."""
-    assert isinstance(task.scheme, Scheme)
-    for_revenue = replace(task.scheme, objective="revenue", min_revenue=None)
-    richest = search(replace(task, scheme=for_revenue), options, solve)
-    if not np.isfinite(task.score(richest.welfare, richest.revenue)):
-        raise FloorError.of(task.scheme.min_revenue, richest.revenue) from error
-    return richest.continued(replace(task, problem=richest.problem))
+def _within_limits(task: Task, options: SolverOptions) -> Task:
+    """The task with a start that meets its limits, or else the error of the nearest levels.
+
+    A search may miss a limit on a plateau, or at a lower peak of revenue. So it is begun again from
+    the best of ever higher levels too, on routes that serve the answer.
+    """
+
+    def attempt(problem: Problem) -> tuple[Task | TargetError, Problem]:
+        errors = []
+        for start in _starts(replace(task, problem=problem)):
+            try:
+                found = best_levels(start, options.tolerance)
+            except TargetError as error:
+                errors.append(error)
+            else:
+                return replace(start, start=found.flows, start_tolls=found.tolls), problem
+        nearest = min(errors, key=lambda error: error.miss)
+        return nearest, grown(problem, options, nearest.nearest.tolls)
+
+    found = on_one_set(task.problem, attempt)
+    if isinstance(found, TargetError):
+        raise found
+    return found
+
+
+def _starts(task: Task) -> list[Task]:
+    """At the levels on a rising line that miss the limits least, and at its foot."""
+    assert task.charges is not None
+    charges = from_baseline(task.charges, task.problem)
+    line = [find_equilibrium(task.problem, charges, None, scan.ROUGH)]
+    for step in np.geomspace(0.01, scan.FAR, 21)[:, None] * Scales(line[0], charges).level:
+        with suppress(SolverError, UnsupportedError):
+            there = line[-1].under(charges.at(charges.levels + step), scan.ROUGH)
+            line.append(there.within(10 * scan.ROUGH))
+    slacks = [[own.slack(at.outcome) for own in charges.limits] for at in line]
+    misses = np.linalg.norm((slacks / Scales(line[0], charges).limits).clip(max=0), axis=1)
+    chosen = dict.fromkeys([line[np.argmax(misses <= misses.min() + MET)], line[0]])
+    return [replace(task, start=own.flows, start_tolls=own.tolls) for own in chosen]

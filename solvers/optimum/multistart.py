@@ -12,7 +12,7 @@ from pigou.formulation.errors import SolverError
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
-from pigou.solvers.optimum.second_best import FloorError
+from pigou.solvers.optimum.second_best import TargetError
 from pigou.solvers.optimum.tolled import TolledEquilibrium
 from pigou.solvers.solution.other_starts import OtherStarts
 from pigou.solvers.solution.solution import Solution
@@ -36,7 +36,7 @@ def from_random_starts(
         log.info("Start %d of %d", number, count + 1)
         try:
             found.append(solve(_random_start(task, flows, generator)))
-        except (SolverError, FloorError) as error:
+        except (SolverError, TargetError) as error:
             failures.append(f"Start {number} failed: {error}")
     return found, failures
 

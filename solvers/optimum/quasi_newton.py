@@ -1,6 +1,6 @@
 """Quasi-Newton steps within bounds, for a function that is maximised.
 
-Each model learns the function's bend, which is minus its Hessian, from its gradients by BFGS.
+Each approximates minus the function's Hessian, and learns it from the gradients by BFGS.
 """
 
 from collections import deque
@@ -11,7 +11,7 @@ import numpy as np
 from pigou.formulation.arrays import Floats, Mask
 
 
-class Bend(Protocol):
+class HessianApproximation(Protocol):
     """What is known of a function's second derivatives."""
 
     def step(self, gradient: Floats, least: Floats, most: Floats) -> Floats:
@@ -21,7 +21,7 @@ class Bend(Protocol):
         """Take in that the gradient fell by so much along a step."""
 
 
-class FullBend:
+class FullHessian:
     """A whole matrix. It also learns where the kinks are (Lewis and Overton, 2013)."""
 
     def __init__(self, matrix: Floats) -> None:
@@ -67,7 +67,7 @@ class FullBend:
         self._matrix -= np.outer(expected, expected) / foreseen
 
 
-class RecentBend:
+class LimitedMemoryHessian:
     """A diagonal and the latest steps, for more levels than a matrix can hold (L-BFGS)."""
 
     def __init__(self, diagonal: Floats) -> None:

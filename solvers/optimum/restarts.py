@@ -65,9 +65,9 @@ class _Around:
     """The neighbourhood of some levels. A restart counts only if it scores better."""
 
     def __init__(self, task: Task, solution: Solution, options: SolverOptions) -> None:
-        assert task.charges is not None
+        assert solution.charges is not None
         self.task, self.solution, self.tolerance = task, solution, options.tolerance / 10
-        self.charges = task.charges.nearest(solution.arc_payments)
+        self.charges = solution.charges
         self.here = equilibrium_at(solution.problem, self.charges, solution.arc_flows)
         self.scales = Scales(self.here, self.charges)
 
@@ -87,12 +87,12 @@ class _Around:
 
     def _best(self, steps: Iterable[Floats], finding: str) -> Restart | None:
         here, best = self.here, None
-        to_beat = self.task.score(here.welfare, here.revenue) + resolution(self.solution)
+        to_beat = self.charges.score(here.outcome) + resolution(self.solution)
         for charges in map(self._stepped, steps):
             if (charges.levels != self.charges.levels).any():
                 with suppress(SolverError, UnsupportedError):
                     there = here.under(charges, self.tolerance).within(100 * self.tolerance)
-                    score = self.task.score(there.welfare, there.revenue)
+                    score = self.charges.score(there.outcome)
                     if score > to_beat + here.roughness + there.roughness:
                         best, to_beat = there, score
         if best is None:

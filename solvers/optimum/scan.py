@@ -15,12 +15,13 @@ import numpy as np
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import SolverError, UnsupportedError
 from pigou.formulation.pricing.charges import Charges
+from pigou.formulation.pricing.objective import Outcome
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.certificate.slope import Scales
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import equilibrium_at
-from pigou.solvers.optimum.second_best import FloorError, best_levels
+from pigou.solvers.optimum.second_best import TargetError, best_levels
 from pigou.solvers.optimum.slicing import as_if_continuous
 from pigou.solvers.optimum.starts import SCANNED
 from pigou.solvers.solution.schemes import Scan
@@ -78,9 +79,9 @@ class _Grid:
     """Welfare and revenue on a grid that has a solution's levels among its points."""
 
     def __init__(self, task: Task, found: Solution) -> None:
-        assert task.charges is not None
+        assert found.charges is not None
         self.task, self.found = task, found
-        self.charges = charges = task.charges.nearest(found.arc_payments)
+        self.charges = charges = found.charges
         here = equilibrium_at(found.problem, charges, found.arc_flows)
         self.roughness = here.roughness
         self.low, self.high = window(here, charges)
@@ -90,8 +91,14 @@ class _Grid:
         places = map(np.searchsorted, self.axes, charges.levels[charges.free])
         self.best = tuple(map(int, places))
         self.totals = np.full((*map(len, self.axes), 2), np.nan)
+        self.scores = np.full(self.totals.shape[:-1], -np.inf)
         self._visit(self.best, here, 0)
         self.totals[self.best] = found.welfare, found.revenue
+        self.scores[self.best] = charges.objective.value(found.outcome)
+
+    def _outcome(self, at: Equilibrium) -> Outcome:
+        welfare, revenue = as_if_continuous(at, self.found, ROUGH)
+        return replace(at.outcome, welfare=welfare, revenue=revenue)
 
     def _axis(self, level: int, unit: float) -> Floats:
         charges, low, high = self.charges, self.low[level], self.high[level]
@@ -126,18 +133,16 @@ class _Grid:
                 log.info("Scanning the range: %d of %d points", done.sum() + 1, done.size)
                 with suppress(SolverError, UnsupportedError):
                     last = last.under(self._at(there), ROUGH).within(10 * ROUGH)
-                    self.totals[there] = as_if_continuous(last, self.found, ROUGH)
+                    outcome = self._outcome(last)
+                    self.totals[there] = outcome.welfare, outcome.revenue
+                    self.scores[there] = self.charges.score(outcome)
                 self._visit(there, last, axis + 1)
 
     def _peaks(self) -> Iterator[tuple[int, ...]]:
         """The other peaks, best first, but for those too low to hide a better point nearby."""
         from scipy.ndimage import maximum_filter, minimum_filter
 
-        scores = np.nan_to_num(
-            np.vectorize(self.task.score)(*np.moveaxis(self.totals, -1, 0)),
-            nan=-np.inf,
-            neginf=-np.inf,
-        )
+        scores = self.scores
         around = (
             maximum_filter(scores, 3, mode="nearest"),
             minimum_filter(scores, 3, mode="nearest"),
@@ -153,13 +158,13 @@ class _Grid:
     def better_start(self, options: SolverOptions) -> Task | None:
         """The task with a start at the best levels that a climb from another peak reaches."""
         task, found, best = self.task, self.found, None
-        to_beat = task.score(found.welfare, found.revenue) + resolution(found) + self.roughness
+        to_beat = self.scores[self.best] + resolution(found) + self.roughness
         for _, point in zip(range(CLIMBS), self._peaks(), strict=False):
             start = replace(task, start=found.arc_flows, start_tolls=self._at(point).given)
-            with suppress(SolverError, FloorError):
+            with suppress(SolverError, TargetError):
                 top = best_levels(start, options.tolerance)
                 there = equilibrium_at(top.problem, self.charges.nearest(top.tolls), top.flows)
-                if (score := task.score(*as_if_continuous(there, found, ROUGH))) > to_beat:
+                if (score := self.charges.score(self._outcome(there))) > to_beat:
                     best, to_beat = replace(task, start=top.flows, start_tolls=top.tolls), score
         return best
 

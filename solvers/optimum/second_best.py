@@ -1,26 +1,33 @@
 """The best levels of some charges, by adjoint gradients and a quasi-Newton method.
 
-A floor on revenue is met by an augmented Lagrangian: revenue gets a weight in the objective, which
-rises for as long as it falls short. So each step still takes one equilibrium and one adjoint.
+Limits, such as targets, are met by an augmented Lagrangian: each one's measure gets a weight in the
+objective, which rises for as long as it falls short. So each step still takes one equilibrium and
+one adjoint, however many limits there are.
 """
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from pigou.formulation.arrays import Floats
-from pigou.formulation.errors import InputError, SolverError, UnsupportedError
+from pigou.formulation.errors import InputError, SolverError, UnsupportedError, some
 from pigou.formulation.pricing.charges import Charges
 from pigou.formulation.pricing.objective import Objective
+from pigou.formulation.pricing.targets import MET, Limit
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import Attempt, Work
 from pigou.solvers.certificate.certificate import GRADIENT_TOLERANCE
-from pigou.solvers.certificate.slope import AT_FLOOR, NEARBY, Scales, shortfall, steepest
+from pigou.solvers.certificate.slope import NEARBY, Scales, shortfalls, steepest
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
-from pigou.solvers.equilibrium.find import find_equilibrium
-from pigou.solvers.optimum.quasi_newton import Bend, FullBend, RecentBend
+from pigou.solvers.equilibrium.find import find_equilibrium, from_baseline
+from pigou.solvers.optimum.quasi_newton import (
+    FullHessian,
+    HessianApproximation,
+    LimitedMemoryHessian,
+)
 
 log = logging.getLogger(__name__)
 
@@ -33,18 +40,39 @@ MARGIN = NEARBY / 5
 FEW_LEVELS = 30
 ENDLESS = 1e6
 """The toll, in mean costs of a link at the start, past which a level is taken to have no best."""
+STIFFNESS = 30.0
+"""The first weight of a limit for each part of its size by which it is missed."""
 
 
-class FloorError(InputError):
-    """A search has found no levels that raise ``min_revenue``."""
+class TargetError(InputError):
+    """A search has found no levels that meet all limits.
+
+    Attributes:
+        nearest: The equilibrium that came nearest, if a search has just raised this.
+        miss: The norm of its shortfalls.
+    """
+
+    nearest: Equilibrium
+    miss: float
 
     @classmethod
-    def of(cls, floor: float | None, most: float) -> "FloorError":
-        """The error for a floor above the most revenue that was found."""
-        return cls(
-            f"min_revenue is {floor:,.10g}, but the most that the charges were found to raise is "
-            f"{most:,.7g}. Lower it, or widen their bounds."
+    def of(cls, nearest: Equilibrium, charges: Charges) -> "TargetError":
+        """The error that says what those levels reach."""
+        short = shortfalls(nearest, charges)
+        missed = [own for own, by in zip(charges.limits, short, strict=True) if by > MET]
+        verb = "the nearest that the charges were found to reach is"
+        said = [own.missed(nearest.outcome, verb) for own in missed[:1]]
+        said += [own.missed(nearest.outcome, "the same levels give") for own in missed[1:4]]
+        levels = (f"{charges.names[n]} at {charges.levels[n]:.4g}" for n in charges.free)
+        error = cls(
+            f"{'; '.join(said)}. That is with {some(levels, 3)}. Ease "
+            f"{'it' if len(short) == 1 else 'a target'}, widen the bounds, or add a charge."
         )
+        error.nearest, error.miss = nearest, float(np.linalg.norm(short.clip(0)))
+        return error
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), self.args
 
 
 def best_levels(task: Task, tolerance: float, flat: float = FLAT) -> Attempt:
@@ -52,31 +80,43 @@ def best_levels(task: Task, tolerance: float, flat: float = FLAT) -> Attempt:
     gradient is at most ``flat``. A larger one also ends the search sooner at a kink."""
     assert task.charges is not None
     start = find_equilibrium(task.problem, task.charges, task.start, min(tolerance, 1e-7))
-    search = _Search(start.within(max(tolerance, 1e-6)), task.charges, tolerance, flat)
-    search.climb() if task.charges.min_revenue is None else search.climb_above_floor()
+    charges = from_baseline(task.charges, task.problem)
+    search = _Search(start.within(max(tolerance, 1e-6)), charges, tolerance, flat)
+    search.climb_within_limits() if charges.limits else search.climb()
     best = search.clear_of_ties()
     work = Work(search.steps, search.loadings, variables=len(task.charges.free))
     return Attempt(best.problem, best.flows, best.tolls, work)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Merit:
-    """The objective, less a penalty whose slope in revenue is ``weight`` at the floor."""
+    """The objective, less a penalty on each limit whose slope at the floor is its ``weights``.
+
+    Slacks are parts of the limits' ``sizes``, and the whole of one is worth ``money`` times that.
+    """
 
     objective: Objective
-    floor: float = 0.0
-    weight: float = 0.0
-    stiffness: float = 0.0
+    limits: Sequence[Limit] = ()
+    sizes: Floats = field(default_factory=lambda: np.zeros(0))
+    weights: Floats = field(default_factory=lambda: np.zeros(0))
+    money: float = 0.0
+    stiffness: float = STIFFNESS
 
-    def weight_at(self, revenue: float) -> float:
-        return max(0.0, self.weight + self.stiffness * (self.floor - revenue))
+    def weights_at(self, at: Equilibrium) -> Floats:
+        """It aims just inside each limit."""
+        slacks = np.array([own.slack(at.outcome) for own in self.limits]) / self.sizes
+        return np.maximum(0.0, self.weights + self.stiffness * (1e-8 - slacks))
 
     def value(self, at: Equilibrium) -> float:
-        penalty = self.weight_at(at.revenue) ** 2 / (2 * self.stiffness or 1.0)
-        return self.objective.value(at.welfare, at.revenue) - penalty
+        weights = self.weights_at(at)
+        penalty = self.money * (weights @ weights) / (2 * self.stiffness)
+        return float(self.objective.value(at.outcome) - penalty)
 
     def tangent(self, at: Equilibrium) -> Objective:
-        return replace(self.objective, revenue=self.objective.revenue + self.weight_at(at.revenue))
+        tangent, prices = self.objective, self.money * self.weights_at(at) / self.sizes
+        for limit, price in zip(self.limits, prices.tolist(), strict=True):
+            tangent = tangent.plus(price, limit.measure)
+        return tangent
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +148,7 @@ class _Point:
         step = other.charges.levels - self.charges.levels
         by_gradients = float((self.gradient + other.gradient) @ step / 2)
         noise = (1e-13 + 3 * (here.error + there.error)) * here.spending
-        noise += here.roughness + there.roughness
+        noise = (noise + here.roughness + there.roughness) * (1 + self.merit.weights_at(here).sum())
         return by_gradients if abs(rise - by_gradients) <= noise else rise
 
     def kink_toward(self, other: "_Point") -> float | None:
@@ -127,7 +167,7 @@ class _Search:
         self._finest, self._enough = min(tolerance, 1e-10), max(tolerance, 1e-7)
         self._nearby = NEARBY * min(flat / FLAT, 300)  # How closely a kink is sought.
         self._endless = ENDLESS * self.here.scales.level + np.abs(charges.levels)
-        self._bend, self._stride = _first_bend(self.here), np.inf
+        self._hessian, self._stride = _first_hessian(self.here), np.inf
 
     def climb(self) -> None:
         """Step until the slope is flat, or no step helps even when the model is made anew."""
@@ -145,25 +185,37 @@ class _Search:
             elif fresh:
                 return
             else:
-                self._bend, fresh = _first_bend(self.here), True
+                self._hessian, fresh = _first_hessian(self.here), True
 
-    def climb_above_floor(self) -> None:
-        """Climb, and move the weight of revenue, until that is at its floor or has no weight."""
-        charges, scale = self.here.charges, self.here.scales.revenue
-        assert charges.min_revenue is not None
-        merit = _Merit(charges.objective, charges.min_revenue + 1e-8 * scale, 0.0, 30 / scale)
-        before = np.inf
+    def climb_within_limits(self) -> None:
+        """A soft penalty lets the search cross levels that miss a limit. If it then ends worse
+        than a start that met them all, it is begun again with a stiffer one."""
+        start = self.here
+        to_beat = start.charges.score(start.equilibrium.outcome) - MET * start.scales.revenue
+        for stiffness in STIFFNESS * np.array([1, 1e2, 1e4]):
+            self.here, self._hessian = start, _first_hessian(start)
+            self._settle_weights(stiffness)
+            if self.here.charges.score(self.here.equilibrium.outcome) >= to_beat:
+                break
+        if shortfalls(self.here.equilibrium, self.here.charges).max() > MET:
+            raise TargetError.of(self.here.equilibrium, self.here.charges)
+
+    def _settle_weights(self, stiffness: float) -> None:
+        """Climb, and move the limits' weights, until each is at its floor or has no weight."""
+        charges, scales, before = self.here.charges, self.here.scales, np.inf
+        nothing = np.zeros(len(charges.limits))
+        merit = _Merit(
+            charges.objective, charges.limits, scales.limits, nothing, scales.revenue, stiffness
+        )
         for _ in range(30):
             self.here = replace(self.here, merit=merit)
             self.climb()
-            revenue = self.here.equilibrium.revenue
-            weight, off = merit.weight_at(revenue), abs(merit.floor - revenue) / scale
-            if weight == 0 == merit.weight or off <= 1e-8 or merit.stiffness * scale > 1e7:
+            weights = merit.weights_at(self.here.equilibrium)
+            off = np.abs(weights - merit.weights).max() / merit.stiffness
+            if off <= 1e-8 or merit.stiffness > 1e7:
                 break
             harder = 10 if off > before / 4 else 1
-            merit, before = replace(merit, weight=weight, stiffness=harder * merit.stiffness), off
-        if shortfall(self.here.equilibrium, self.here.charges) > AT_FLOOR:
-            raise FloorError.of(charges.min_revenue, revenue)
+            merit, before = replace(merit, weights=weights, stiffness=harder * merit.stiffness), off
 
     def clear_of_ties(self) -> Equilibrium:
         """The best equilibrium, with each level moved by a margin from any jump in the totals. The
@@ -182,9 +234,7 @@ class _Search:
             sides = [charges.at(charges.levels + sign * step) for sign in (1, -1)]
             found = [(own, here.under(own, self._finest)) for own in sides]
             safe = [(own, there) for own, there in found if not jumps(there)]
-            if len(safe) == 1 and np.isfinite(
-                charges.score(safe[0][1].welfare, safe[0][1].revenue)
-            ):
+            if len(safe) == 1 and np.isfinite(charges.score(safe[0][1].outcome)):
                 charges, here = safe[0]
         return here
 
@@ -194,7 +244,7 @@ class _Search:
             here, charges = self.here, self.here.charges
             trust = 3 * here.scales.level + np.abs(charges.levels)
             least, most = charges.lower - charges.levels, charges.upper - charges.levels
-            step = self._bend.step(here.gradient, least.clip(min=-trust), most.clip(max=trust))
+            step = self._hessian.step(here.gradient, least.clip(min=-trust), most.clip(max=trust))
             if not self._advance(step):
                 break
             moved = np.abs((self.here.charges.levels - charges.levels) / here.scales.level).max()
@@ -207,7 +257,9 @@ class _Search:
         """Step along the way up that the gradients nearby agree on, if there is one."""
         here = self.here
         tangent = here.merit.tangent(here.equilibrium)
-        charges = replace(here.charges, objective=tangent, min_revenue=None)
+        charges = replace(
+            here.charges, objective=tangent, min_revenue=None, min_gain=None, targets=()
+        )
         found = steepest(here.equilibrium, charges, NEARBY / 2)
         rate = found.size * NEARBY / 2 * here.scales.money * here.scales.flow
         return found.size > GRADIENT_TOLERANCE and self._advance(found.step, rate)
@@ -241,7 +293,7 @@ class _Search:
                 length = near + max(min(part, 0.9) * (far - near), 0.9 * least)
         if best is None:
             return False
-        self._bend.learn(best.charges.levels - levels, here.gradient - best.gradient)
+        self._hessian.learn(best.charges.levels - levels, here.gradient - best.gradient)
         self.here, self.steps = best, self.steps + 1
         self._stride = max(near * size, self._nearby / 30) if near < 1 else np.inf
         log.info("Step %d of the search: the projected gradient is %.1e", self.steps, best.slope)
@@ -251,12 +303,15 @@ class _Search:
         """The point at these levels, as exact as a search needs at this slope, if there is one."""
         here, charges = self.here, self.here.charges.at(levels)
         for level in np.flatnonzero(np.abs(charges.levels) > self._endless).tolist():
+            if here.merit.weights_at(here.equilibrium).any():
+                return None
             raise InputError(
                 f"{charges.describe(level)} has no best level: {charges.objective.name} keeps "
                 "rising with it, as it does where trips can neither avoid it nor stay at home. "
                 "Give it an upper bound, or make demand elastic."
             )
         rough = 0.0 if here.equilibrium.has_kinks else min(slope, 0.1)
+        rough *= STIFFNESS / here.merit.stiffness
         tolerance = max(self._finest, 1e-3 * rough)
         try:
             found = here.equilibrium.under(charges, tolerance)
@@ -267,7 +322,7 @@ class _Search:
         return _Point(charges, found, here.merit, max(1e-9, 3e-3 * rough))
 
 
-def _first_bend(point: _Point) -> Bend:
+def _first_hessian(point: _Point) -> HessianApproximation:
     """Roughly −d²W: how readily the flows that pay each level answer to each other level."""
     equilibrium, charges = point.equilibrium, point.charges
     flows, count = equilibrium.flows, len(charges.levels)
@@ -281,7 +336,7 @@ def _first_bend(point: _Point) -> Bend:
     if count > MAX_FULL:
         probes = np.random.default_rng(0).standard_normal((4, count)) / np.sqrt(natural)
         readiness = float(np.mean([own @ answer(own) for own in probes])) / count
-        return RecentBend(natural * max(1.0, readiness))
+        return LimitedMemoryHessian(natural * max(1.0, readiness))
     matrix = np.zeros((count, count))
     for level in charges.free.tolist():
         matrix[level] = answer(np.eye(1, count, level)[0])
@@ -289,4 +344,4 @@ def _first_bend(point: _Point) -> Bend:
     values, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / np.sqrt(np.outer(natural, natural)))
     vectors *= np.sqrt(natural)[:, None]
     # Links in series differ by few trips. A higher floor here takes BFGS many steps to unlearn.
-    return FullBend(vectors * values.clip(1e-5, 1e3) @ vectors.T)
+    return FullHessian(vectors * values.clip(1e-5, 1e3) @ vectors.T)

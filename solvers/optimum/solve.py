@@ -206,7 +206,7 @@ def multistart(
         return noted, grown_for(problem, options, *found)
 
     found = on_one_set(task.problem, answer)
-    best, *others = sorted(found, key=lambda own: -task.score(own.welfare, own.revenue))
+    best, *others = sorted(found, key=lambda own: -own.score)
     return [with_other_starts(best, options), *others]
 
 

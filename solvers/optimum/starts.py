@@ -10,10 +10,10 @@ from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions, Step
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
-from pigou.solvers.equilibrium.find import equilibrium_at, find_equilibrium, kind_of
+from pigou.solvers.equilibrium.find import equilibrium_at, find_equilibrium, from_baseline, kind_of
 from pigou.solvers.optimum import guess, methods
 from pigou.solvers.optimum.multistart import FEW_PAIRS, RANDOM_STARTS, from_random_starts
-from pigou.solvers.optimum.second_best import FEW_LEVELS, FLAT, FloorError, best_levels
+from pigou.solvers.optimum.second_best import FEW_LEVELS, FLAT, TargetError, best_levels
 
 log = logging.getLogger(__name__)
 
@@ -52,11 +52,12 @@ def _best_of_several(task: Task) -> Equilibrium | None:
     log.info("Looking for other optima")
     try:
         first = _settled(task)
-    except (SolverError, FloorError):
+    except (SolverError, TargetError):
         return None
     flows = first.flows if task.start is None else task.start
     found = [first, *from_random_starts(task, flows, _settled, RANDOM_STARTS)[0]]
-    scores = np.array([task.score(own.welfare, own.revenue) for own in found])
+    charges = task.charges and from_baseline(task.charges, task.problem)
+    scores = np.array([charges.score(own.outcome) if charges else own.welfare for own in found])
     as_good = scores >= scores.max() - 1e-8 * max(own.spending for own in found)
     return None if as_good.all() else found[int(as_good.argmax())]
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from pigou.formulation.errors import SolverError
+from pigou.formulation.errors import SolverError, some
 from pigou.formulation.models.added_routes import add_routes
 from pigou.formulation.models.registry import Model, Parts
 from pigou.solvers.equilibrium.equilibrium import mean_link_cost
@@ -34,12 +34,10 @@ def advance(model: Model, solve: Callable[[], None]) -> None:
     try:
         _advance(model, _Climb(model, solve))
     except SolverError as error:
-        if Parts.of(model).min_revenue is None:
+        if not (limits := model.layout.charges.limits):
             raise
-        floor = model.layout.charges.min_revenue
-        raise type(error)(
-            f"{error} The charges may be unable to raise the min_revenue of {floor:,.10g}."
-        ) from None
+        names = some(own.name for own in limits)
+        raise type(error)(f"{error} The charges may be unable to meet {names}.") from None
 
 
 def _advance(model: Model, climb: "_Climb") -> None:

@@ -10,6 +10,7 @@ from pigou.formulation.arrays import Floats, frozen
 from pigou.formulation.errors import SolverError
 from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.charges import Chargeable, Charges
+from pigou.formulation.pricing.objective import Outcome
 from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Goal, Task
@@ -18,9 +19,17 @@ from pigou.solvers.certificate.certificate import Certificate, Status
 from pigou.solvers.certificate.judge import judge
 from pigou.solvers.equilibrium.derivatives import Derivative
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
-from pigou.solvers.equilibrium.find import equilibrium_at
+from pigou.solvers.equilibrium.find import equilibrium_at, from_baseline
 from pigou.solvers.equilibrium.generation import RouteGap, route_gap
-from pigou.solvers.solution import route_table, schemes, sensitivity, shifted, study, tables
+from pigou.solvers.solution import (
+    appraisal,
+    route_table,
+    schemes,
+    sensitivity,
+    shifted,
+    study,
+    tables,
+)
 from pigou.solvers.solution.other_starts import OtherStarts
 from pigou.solvers.solution.toll_choice import TollChoice
 from pigou.solvers.solution.verdict import verdict
@@ -142,9 +151,26 @@ class Solution:
     @cached_property
     def charges(self) -> Charges | None:
         """The scheme, at the levels that were found or fixed."""
-        return (
-            self.scheme.pricing(self.instance).nearest(self.arc_payments) if self.scheme else None
-        )
+        if self.scheme is None:
+            return None
+        charges = self.scheme.pricing(self.instance).nearest(self.arc_payments)
+        return from_baseline(charges, self.problem)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """What objectives and targets read."""
+        by_class = self.class_surplus, self.pair_trips.sum(axis=1)
+        return Outcome(self.welfare, self.revenue, self.arc_flows, self.arc_times, *by_class)
+
+    @property
+    def score(self) -> float:
+        """What ranks two answers to one task."""
+        return self.charges.score(self.outcome) if self.charges else self.welfare
+
+    @property
+    def net_present_value(self) -> float | None:
+        """The gain less the costs over the scheme's life, if it has costs or an appraisal."""
+        return appraisal.summary(self).get("net_present_value")
 
     @property
     def flows(self) -> Floats:
@@ -155,6 +181,12 @@ class Solution:
     def times(self) -> Floats:
         """Minutes on each link."""
         return self.instance.on_links(self.arc_times)
+
+    @property
+    def volume_over_capacity(self) -> Floats:
+        """Each link's cars, with any background traffic, over its capacity."""
+        network = self.instance.network
+        return (self.instance.pce @ self.class_flows + network.preload) / network.capacity
 
     @property
     def trips(self) -> float:
@@ -334,7 +366,7 @@ class Solution:
     def tables(self) -> dict[str, Any]:
         """Every data frame, by the name of its file."""
         own = {name: getattr(self, name)() for name in ("links", "od", "classes", "origins")}
-        return own | schemes.tables(self)
+        return own | schemes.tables(self) | appraisal.tables(self)
 
     def __repr__(self) -> str:
         return f"<Solution of {self.instance.name} by {self.method}. {self.verdict}>"

@@ -13,6 +13,7 @@ from pigou.formulation.travellers.choice import Deterministic
 from pigou.solvers.certificate.certificate import TOLERANCE
 from pigou.solvers.equilibrium.find import kind_of, pivoted, under_todays_tolls
 from pigou.solvers.equilibrium.progress import stage
+from pigou.solvers.solution.appraisal import refunds
 from pigou.solvers.solution.tables import by_class, by_pair
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def variety_gain(solution: "Solution") -> float | None:
 
 
 def origins(solution: "Solution") -> Any:
-    """The columns of ``origins.csv``. Gains are before any revenue is given back."""
+    """The columns of ``origins.csv``. A class's refund goes by the baseline's trips."""
     import pandas as pd
 
     instance, before = solution.instance, solution.baseline or solution
@@ -55,7 +56,10 @@ def origins(solution: "Solution") -> Any:
 
     now, then = (own.problem.demand.at(own.pair_costs).pair_surplus for own in (solution, before))
     gains, trips = totals(now - then), totals(before.pair_trips).sum(axis=0)
-    gain = gains.sum(axis=0)
+    gain, after = gains.sum(axis=0), {}
+    if (given := refunds(solution)) is not None:
+        own = totals(before.pair_trips) + 1e-300
+        after = {"gain_after_refund": gain + given / own.sum(axis=1) @ own}
     return pd.DataFrame(
         {
             "origin": nodes[zones],
@@ -63,6 +67,7 @@ def origins(solution: "Solution") -> Any:
             instance.baseline.key("trips"): trips,
             "surplus_change": gain,
             "change_per_trip": np.divide(gain, trips, out=np.nan * gain, where=trips > 0),
+            **after,
             **by_class("surplus_change", instance, gains),
         }
     )

@@ -8,9 +8,9 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats, Mask, find
 from pigou.formulation.instance import Instance
-from pigou.formulation.network.network import Network
+from pigou.formulation.network.network import METRES, SPEEDS, Network
 from pigou.formulation.problem import Problem
-from pigou.solvers.solution import schemes, shifted
+from pigou.solvers.solution import appraisal, schemes, shifted
 
 if TYPE_CHECKING:
     from pigou.solvers.solution.solution import Solution
@@ -60,6 +60,7 @@ def summary(solution: "Solution") -> dict[str, Any]:
         **{name: number(getattr(solution, name)) for name in roads},
         "projected_gradient": number(solution.certificate.projected_gradient),
         **schemes.summary(solution),
+        **appraisal.summary(solution),
         **(shifted.summary(solution) if np.isfinite(solution.welfare) else {}),
         "proven": solution.certificate.proven_global,
         "proven_global": solution.certificate.proven_global,
@@ -99,7 +100,6 @@ def links(solution: "Solution") -> Any:
     import pandas as pd
 
     instance, network = solution.instance, solution.instance.network
-    cars = instance.pce @ solution.class_flows + network.preload
     frame = pd.DataFrame(
         {
             **link_columns(network),
@@ -107,17 +107,27 @@ def links(solution: "Solution") -> Any:
             **by_class("flow", instance, solution.class_flows),
             **({"background": network.preload} if network.preload.any() else {}),
             "time": solution.times,
+            **_speed(solution),
             "toll": solution.tolls,
             **_for_other_links(solution),
             **_class_tolls(solution),
             **_before(solution),
-            "volume_over_capacity": cars / network.capacity,
+            "volume_over_capacity": solution.volume_over_capacity,
             **(
                 {"vehicle_distance": solution.flows * network.length} if network.has_lengths else {}
             ),
         }
     )
     return frame.join(_attributes(network, frame.columns))
+
+
+def _speed(solution: "Solution") -> dict[str, Any]:
+    """In the network's ``speed_unit``. A link that takes no time has none."""
+    network, times = solution.instance.network, solution.times
+    if not (network.length_unit and network.speed_unit) or network.length is None:
+        return {}
+    length = network.length * METRES[network.length_unit] / SPEEDS[network.speed_unit]
+    return {"speed": length / np.where(times > 0, times, np.nan)}
 
 
 def _before(solution: "Solution") -> dict[str, Any]:
@@ -213,6 +223,8 @@ def classes(solution: "Solution") -> Any:
         "tolls_paid": (solution.arc_flows * solution.arc_payments).sum(axis=1),
         "surplus_change": solution.class_surplus - before.class_surplus,
     }
+    if (refunds := appraisal.refunds(solution)) is not None:
+        totals |= {"refund": refunds, "gain_after_refund": totals["surplus_change"] + refunds}
     return pd.DataFrame(
         {
             "class": [*instance.named],

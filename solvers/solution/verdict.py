@@ -2,7 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pigou.formulation.currency import prefixed
+from pigou.formulation.errors import some
 from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.scheme import Scheme
 from pigou.solvers.certificate.ceiling import why_no_ceiling
@@ -76,13 +79,10 @@ def _on_levels(solution: "Solution") -> str:
         return f"Not an optimum: a small change in these tolls would add {aim} {evidence}."
     what = "the tolls on the chosen links"
     if isinstance(solution.scheme, Scheme):
-        floor = solution.scheme.min_revenue
         what = f"the scheme for {aim}"
-        what += (
-            ""
-            if floor is None
-            else f", with a revenue of at least {money(floor, solution.instance)}"
-        )
+        what += " less the cost of collection" * bool(np.any(solution.charges.objective.flows))
+        if limits := solution.charges.limits:
+            what += f", within {some((own.name for own in limits), 3)}"
     text = f"A local optimum of {what}, on this route set {evidence}."
     if solution.scan:
         text += f" A scan of the range at {len(solution.scan.near)} points found none better."

@@ -7,6 +7,7 @@ import numpy as np
 
 from pigou.formulation.errors import some
 from pigou.formulation.routes.rules import Generated
+from pigou.solvers.solution import appraisal
 
 if TYPE_CHECKING:
     from pigou.solvers.solution.solution import Solution
@@ -114,6 +115,7 @@ def warnings_on(solution: "Solution") -> Iterator[str]:
         yield "Every trip is priced off the road. Check demand.beta and the unit of time."
         return
     yield from _on_idle_charges(solution)
+    yield from appraisal.warnings(solution)
     if solution.outside_share is None:
         yield "Some links have a negative cost, so cheaper routes were not looked for."
     elif gap := far_off(solution):

@@ -68,10 +68,15 @@ class Rule(Variant, ABC):
             return
         if scheme.is_fixed:
             raise InputError("every level of this scheme is fixed, so trials have nothing to find")
-        if (objective := scheme.pricing(instance).objective).among_optimal:
+        if (objective := (charges := scheme.pricing(instance)).objective).among_optimal:
             raise UnsupportedError(
                 f"trials cannot aim at {objective.name}: such tolls give the optimal flows only "
                 "in a model that is exactly right. Use the objective welfare or revenue."
+            )
+        if charges.targets or charges.min_gain is not None or np.any(objective.flows):
+            raise UnsupportedError(
+                "trials cannot aim at targets, min_gain or per_payment. Calibrate the instance to "
+                "the counts, and solve the scheme on that."
             )
         if not self.calibrates:
             raise UnsupportedError(

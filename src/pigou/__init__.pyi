@@ -36,8 +36,10 @@ from .formulation.network.interactions import Interactions as Interactions
 from .formulation.network.network import Network as Network
 from .formulation.network.periods import Period as Period
 from .formulation.network.today import Today as Today
+from .formulation.pricing.accounts import Appraisal as Appraisal, Costs as Costs
 from .formulation.pricing.charge import Charge as Charge
 from .formulation.pricing.scheme import Scheme as Scheme
+from .formulation.pricing.targets import Target as Target
 from .formulation.pricing.tollable import Tollable as Tollable
 from .formulation.problem import Problem as Problem
 from .formulation.routes.rules import (

@@ -22,6 +22,7 @@ A failure may also say that it was ``refused`` as bad input.
 
 VERSION = version("pigou")
 SOLVED = ("welfare_gain", "welfare", "revenue", "trips", "total_time")
+APPRAISED = ("net_present_value", "benefit_cost_ratio")
 MAX_LEVELS = 12
 """A scheme with up to so many levels gets a column for each."""
 CERTIFIED = ("residual", "curvature", "ceiling", "outside_share", "route_gap")
@@ -107,6 +108,7 @@ def _row(
         "method": summary["method"],
         **figures,
         **{name: summary[name] for name in SOLVED},
+        **{name: summary[name] for name in APPRAISED if name in summary},
         "max_toll": float(solution.tolls.max()),
         **{f"level_{name}": level for name, level in levels.items()},
         **{name: summary[name] for name in CERTIFIED},

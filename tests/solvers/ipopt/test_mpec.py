@@ -116,7 +116,7 @@ def test_a_floor_on_revenue_binds(choice):
 
 def test_a_floor_out_of_reach_is_named():
     scheme = Scheme([Charge(links=[2], upper=1)], min_revenue=6001)
-    with pytest.raises(pigou.SolverError, match="unable to raise the min_revenue of 6,001"):
+    with pytest.raises(pigou.SolverError, match="unable to meet min_revenue"):
         by_mpec(replace(express_lane(), choice=pigou.Logit()), scheme=scheme)
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import village
 from parallel_links import express_lane, parallel
 from scipy.optimize import brentq
 
@@ -16,18 +17,6 @@ BY_CLASS = [replace(CORDON, name=name, classes=[name]) for name in ("low", "high
 CHOICES = pytest.mark.parametrize(
     "choice", [pigou.Logit(2), pigou.Deterministic()], ids=lambda own: own.name
 )
-
-
-def village(choice, **changes):
-    """Two ways from 1 to 4 with a cross street, for cars and for lorries that count double."""
-    delay = pigou.BPR([4, 7, 2, 6, 3, 5], [500, 700, 400, 600, 500, 400])
-    network = pigou.Network(
-        [1, 1, 2, 2, 3, 4], [2, 3, 3, 4, 4, 1], delay, length=[3, 6, 1, 4, 2, 5]
-    )
-    classes = [pigou.UserClass("car", 0.2, 0.8), pigou.UserClass("lorry", 0.7, 0.2, pce=2)]
-    trips = pigou.Trips([1, 2, 1, 4], [4, 4, 3, 2], [900, 300, 300, 200])
-    instance = pigou.Instance(network, classes, trips, pigou.Exponential(0.1), choice)
-    return replace(instance, **{"routes": pigou.AllRoutes(), **changes})
 
 
 def native(instance, scheme):
@@ -116,7 +105,7 @@ def test_a_floor_on_revenue_raises_the_level_just_enough(choice):
 def test_a_floor_that_cannot_be_met_is_refused_with_the_most_there_is():
     instance, charge = village(pigou.Logit(2)), Charge(into=[4], upper=1)
     most = at(instance, charge, 1).revenue
-    with pytest.raises(pigou.InputError, match=f"found to raise is {int(most):,}"):
+    with pytest.raises(pigou.InputError, match=f"found to reach is {int(most):,}"):
         native(instance, Scheme([charge], min_revenue=2 * most))
 
 
