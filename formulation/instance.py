@@ -15,6 +15,7 @@ from pigou.formulation.network.network import Network
 from pigou.formulation.network.periods import Period, in_periods
 from pigou.formulation.network.supply import InteractingSupply, Supply
 from pigou.formulation.network.today import TODAY, UNTOLLED, Baseline, Today
+from pigou.formulation.routes.gates import Gate, Gating, gating
 from pigou.formulation.routes.rules import Generated, RouteRule, usual_routes
 from pigou.formulation.travellers.choice import ChoiceModel, Deterministic, Logit
 from pigou.formulation.travellers.classes import UserClass, runs
@@ -70,6 +71,7 @@ class Instance:
             ``trips`` share it too.
         shift: How readily travellers change their period, mode and destination.
         allow_no_route: Whether to go on when over 1% of the trips have no route.
+        gates: Set by a task whose scheme has charges on a trip.
     """
 
     network: Network
@@ -87,6 +89,7 @@ class Instance:
     transit: Trips | None = added(None)
     shift: Shifts | None = added(None)
     allow_no_route: bool = added(False)
+    gates: tuple[Gate, ...] = added(())
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "classes", tuple(self.classes))
@@ -130,8 +133,18 @@ class Instance:
 
     @property
     def graph(self) -> Network:
-        """What solvers see: the links, and after them any arcs for turns."""
-        return self.network.graph
+        """What solvers see: the links, and after them any arcs for turns and for gates."""
+        return self.gating.graph if self.gates else self.network.graph
+
+    @cached_property
+    def gating(self) -> Gating:
+        """The arcs of ``gates``, and how routes come by them."""
+        return (gating if self.gates else Gating)(self.network, self.gates)
+
+    @property
+    def without_gates(self) -> "Instance":
+        """As the user gave it."""
+        return replace(self, gates=()) if self.gates else self
 
     def on_arcs(self, table: Any) -> Any:
         """A table by link with 0 on the graph's other arcs. Any other comes back as it is."""
@@ -250,7 +263,7 @@ class Instance:
     def closures(self) -> list[Mask]:
         """The distinct rows of ``closed``, here and today. One route set must serve them all."""
         rows = {row.tobytes(): row for row in (*self.closed, *self.as_today.closed)}
-        return list(rows.values())
+        return [row[: self.network.graph.size] for row in rows.values()]
 
     @cached_property
     def tables(self) -> tuple[Trips | None, ...]:

@@ -6,15 +6,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pigou.formulation.arrays import Floats, Ints, Mask, find
+from pigou.formulation.arrays import Floats, Ints, Mask, find, widened
 from pigou.formulation.errors import InputError, TooLargeError
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.graph import listed_turns
 from pigou.formulation.network.ranks import ranks
 from pigou.formulation.pairs import Pairs, nested_trees
+from pigou.formulation.routes.gates import Gate
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, ListedRoutes, RouteSet, ticks
 from pigou.formulation.routes.shortest import untied
+from pigou.formulation.routes.trees import RouteTrees
 from pigou.formulation.travellers.nests import Nests
 from pigou.formulation.travellers.pair_demand import Demand
 from pigou.formulation.travellers.shifts import Tree
@@ -35,6 +37,7 @@ class Settled(NamedTuple):
 class Problem:
     """An instance with a fixed route set, on which every pair has a route.
 
+    Under stochastic choice ``routes`` never has the arcs of gates, and ``paying`` adds them.
     Demand answers to S − ``pivot_cost``. The pivot cost S₀ is 0 until a solver
     has found today's costs for a pivoted instance, and with them the ``pivot_flows``.
     A generated set meets its route gap under the toll tables that are ``settled``. A choice model
@@ -53,7 +56,7 @@ class Problem:
     @classmethod
     def of(cls, instance: Instance, pairs: Pairs | None = None) -> Self:
         """The problem on the routes that the instance's rule gives at free flow."""
-        pairs = pairs or Pairs.of(instance)
+        instance, pairs = instance.without_gates, pairs or Pairs.of(instance)
         network, lengths = instance.graph, None
         demand = pairs.origin, pairs.destination, pairs.trips.sum(axis=0)
         routes = instance.route_rule.turning(network, instance.closures, *demand)
@@ -98,7 +101,55 @@ class Problem:
                 'Use routes.kind = "generated" with a larger routes.gap, or logit, which needs no '
                 "list on generated or efficient routes."
             )
-        return self.routes.listed()
+        routes = self.routes.listed()
+        return self.instance.gating.paying(routes) if self._lacks_gates else routes
+
+    @property
+    def _lacks_gates(self) -> bool:
+        return bool(self.instance.gates) and self.instance.choice.stochastic
+
+    def listed_at(self, costs: Floats) -> ListedRoutes:
+        """The same, where each route pays a capped charge as these link costs make it."""
+        if self._lacks_gates and any((gating := self.instance.gating).capped):
+            return gating.paying(self.listed, np.atleast_2d(costs).sum(axis=0))
+        return self.listed
+
+    def paying(self, costs: Floats) -> RouteSet:
+        """The routes with the arcs that they pay at these link costs, listed only if need be."""
+        if not self._lacks_gates:
+            return self.routes
+        if isinstance(self.routes, RouteTrees) and not any(self.instance.gating.capped):
+            return self.instance.gating.on_trees(self.routes)
+        return self.listed_at(costs)
+
+    def with_gates(self, gates: tuple[Gate, ...]) -> Self:
+        """The same routes and demand under these charges on a trip, in place of any others."""
+        if gates == self.instance.gates:
+            return self
+        instance, routes = replace(self.instance, gates=gates), self.routes
+        gating, size = instance.gating, instance.network.graph.size
+        unlisted = isinstance(routes, RouteTrees) and not any(gating.capped)
+        if instance.generates_routes:
+            routes = gating.paying(routes.listed())
+        elif gates and not unlisted and self.route_count > MAX_LISTED_ROUTES:
+            raise TooLargeError(
+                f"this charge on a trip needs a list of routes, and {self.route_count:,.0f} are "
+                f'past the limit of {MAX_LISTED_ROUTES:,}. Use routes.kind = "generated", with a '
+                "larger routes.gap for a cap, or deterministic choice."
+            )
+        elif not instance.choice.stochastic:
+            routes = gating.every_way(routes.listed())
+
+        def moved(table: Floats | None) -> Floats | None:
+            return None if table is None else widened(table[..., :size], gating.graph.size)
+
+        settled = tuple(
+            Settled(moved(tolls), moved(flows), today)
+            for tolls, flows, today in self.settled
+            if tolls is None or not tolls[..., size:].any()
+        )
+        flows = moved(self.pivot_flows)
+        return replace(self, instance=instance, routes=routes, pivot_flows=flows, settled=settled)
 
     @cached_property
     def usable(self) -> Mask:
@@ -121,7 +172,8 @@ class Problem:
         return np.array([own.sensitivity(partial(self._levels_of, m)) for m, own in choices])
 
     def _levels_of(self, m: int) -> list[Nests]:
-        routes, choice, network = self.listed, self.instance.choices[m], self.instance.graph
+        choice, network = self.instance.choices[m], self.instance.network.graph
+        routes = self.listed.within(network.size)
         if self.lengths is None and not self.instance.closed[m].any():
             return choice.levels(routes, network)
         # No nest may be empty, so a pair with no route for the class, and no trips, keeps one.

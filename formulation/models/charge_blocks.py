@@ -6,6 +6,7 @@ from scipy import sparse
 
 from pigou.formulation.algebra import Value
 from pigou.formulation.arrays import Floats
+from pigou.formulation.errors import UnsupportedError
 from pigou.formulation.models.blocks import sized
 from pigou.formulation.models.registry import Model
 from pigou.formulation.pricing.charges import Charges
@@ -19,6 +20,12 @@ def add_charges(model: Model) -> None:
     """
     layout, charges = model.layout, model.layout.charges
     basis, size = sparse.csr_array(charges.basis), layout.instance.graph.size
+    meters = np.isin(np.arange(basis.shape[0]) % size, layout.instance.gating.meter)
+    if layout.has_shares and np.isin(basis[meters].indices, charges.free).any():
+        raise UnsupportedError(
+            f"{model.name} cannot choose the level of a capped charge under stochastic choice: the "
+            "cap gives each route's cost a kink. Use the method newton, or fix that level."
+        )
     on_route = np.isin(np.arange(basis.shape[0]) % size, list(layout.links.values()))
     paid = np.unique(basis[on_route].indices).tolist()
     model.level = pyo.Var([charges.names[j] for j in paid])

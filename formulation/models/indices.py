@@ -38,7 +38,9 @@ class Layout:
         assert task.start is not None
         self.task, self.problem, self.instance = task, task.problem, task.problem.instance
         self.charges = task.charges or task.among_optimal
-        self.routes = self.problem.listed
+        self.flows = task.start * ~self.instance.closed
+        self.tolls, self.costs = task.tolls_at(self.flows), task.costs_at(self.flows)
+        self.routes = self.problem.listed_at(self.costs)
         network, pairs = self.instance.graph, self.problem.pairs
         self.classes = {c.name: m for m, c in enumerate(self.instance.classes)}
         grows, supply = self.instance.generates_routes, self.instance.supply
@@ -54,8 +56,6 @@ class Layout:
             for name, m in self.classes.items()
             for w in np.flatnonzero(pairs.trips[m]).tolist()
         }
-        self.flows = task.start * ~self.instance.closed
-        self.tolls, self.costs = task.tolls_at(self.flows), task.costs_at(self.flows)
 
     def __deepcopy__(self, memo: Any) -> "Layout":
         """A clone of a model shares its layout, which never changes."""

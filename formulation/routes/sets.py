@@ -87,6 +87,8 @@ class ListedRoutes(RouteSet):
 
     def within(self, link_count: int) -> Self:
         """The same routes over the first so many links or arcs alone."""
+        if link_count == self.link_count:
+            return self
         kept = self.links < link_count
         start, links = offsets(kept)[self.start], self.links[kept]
         return replace(self, start=start, links=links, link_count=link_count)
@@ -134,6 +136,14 @@ class ListedRoutes(RouteSet):
 
     def listed(self) -> "ListedRoutes":
         return self
+
+
+def concatenated(parts: Sequence[ListedRoutes]) -> ListedRoutes:
+    """All routes of these lists for the same pairs."""
+    columns = ((own.pair, np.diff(own.start), own.links) for own in parts)
+    pair, sizes, links = map(np.concatenate, zip(*columns, strict=True))
+    whole = ListedRoutes(pair, offsets(sizes), links, parts[0].pair_count, parts[0].link_count)
+    return whole.only(np.argsort(pair, kind="stable")) if parts[1:] else whole
 
 
 def union(sets: Sequence[RouteSet]) -> RouteSet:

@@ -143,6 +143,32 @@ def least(trees: Trees, costs: Floats) -> Floats:
     return found
 
 
+def with_leaves(trees: Trees, marked: Mask, leaf: Ints) -> Trees:
+    """The trees in which each route that has a marked link goes on by its tree's ``leaf`` link."""
+    nodes = np.empty((2, len(trees.link) + len(trees.end)), np.uint32)
+    start, end = np.zeros_like(trees.node_start), trees.end.copy()
+    _add_leaves(trees, marked, leaf, start, *nodes, end)
+    parent, link = nodes[:, : start[-1]].copy()
+    return trees._replace(node_start=start, parent=parent, link=link, end=end)
+
+
+@LateKernel
+def _add_leaves(
+    old: Trees, marked: Mask, leaf: Ints, start: Ints, parent: Ints, link: Ints, end: Ints
+) -> None:
+    for b in range(len(old.origin)):
+        first, was, size = start[b], old.node_start[b], old.node_start[b + 1] - old.node_start[b]
+        met = np.zeros(size + 1, np.bool_)
+        for t in range(size):
+            parent[first + t], link[first + t] = old.parent[was + t], old.link[was + t]
+            met[t + 1] = met[parent[first + t]] or marked[link[first + t]]
+        for k in range(old.route_start[old.pair_start[b]], old.route_start[old.pair_start[b + 1]]):
+            if met[end[k]]:
+                parent[first + size], link[first + size] = end[k], leaf[b]
+                end[k] = size = size + 1
+        start[b + 1] = first + size
+
+
 def unfold(trees: Trees) -> tuple[Ints, Ints]:
     """The number of links of each route, and all those links from first to last."""
     tree_start = trees.node_start[:-1].repeat(np.diff(trees.route_start[trees.pair_start])) - 1

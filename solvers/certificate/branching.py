@@ -93,4 +93,5 @@ def _few_routes(problem: Problem) -> ListedRoutes | None:
     if not isinstance(instance.route_rule, Generated):
         return problem.listed
     ends = instance.network.graph, problem.pairs.origin, problem.pairs.destination
-    return routes_if_few(*ends, int(most), int(100 * most))
+    routes = routes_if_few(*ends, int(most), int(100 * most))
+    return routes and instance.gating.paying(routes)

@@ -81,7 +81,7 @@ def room(problem: Problem, flows: Floats, loading: Loading) -> float:
     closed = CLOSED * (instance.pce @ flows @ tolls)
     # A link needs a weight in proportion to its toll, and never as much as this.
     ample = (tolls + 1e-100) * (sensitivity * instance.pce).max() * values[-1] / values[0]
-    routes = problem.routes
+    routes = problem.paying(loading.link_costs)
     easy = grid(ratio=3).bound(Budget(routes, routes, 1).fit(ample, ample))
     if easy.sum() <= closed:
         return float(easy.sum())

@@ -5,10 +5,10 @@ import numpy as np
 from pigou.formulation.arrays import Floats, Ints, offsets
 from pigou.formulation.compiled import in_threads
 from pigou.formulation.errors import TooLargeError
-from pigou.formulation.network.network import Network
 from pigou.formulation.problem import Problem
+from pigou.formulation.routes.gates import Gating
 from pigou.formulation.routes.hierarchy import LANES
-from pigou.formulation.routes.sets import ListedRoutes
+from pigou.formulation.routes.sets import ListedRoutes, concatenated
 from pigou.formulation.routes.shortest import Search, origin_blocks, worth_compiling
 from pigou.solvers.equilibrium import projection_kernel as kernel
 
@@ -39,8 +39,8 @@ class RouteFinder:
     Of several equally cheap links into a node, it takes the one with the least ``link_rank``.
     """
 
-    def __init__(self, network: Network, origin: Ints, destination: Ints, link_rank: Ints) -> None:
-        self._network = network
+    def __init__(self, gating: Gating, origin: Ints, destination: Ints, link_rank: Ints) -> None:
+        self._gating, self._network = gating, (network := gating.roads)
         self._compiled = network.size > FEW_LINKS or worth_compiling(network, origin)
         self._ends = origin.astype(np.uint32), destination.astype(np.uint32)
         self._blocks = [
@@ -56,6 +56,14 @@ class RouteFinder:
 
     def __call__(self, costs: Floats, to_beat: Floats) -> tuple[Floats, ListedRoutes]:
         """Each pair's least cost, and a cheapest route for those where it is below ``to_beat``."""
+        least, found = np.full(len(to_beat), np.inf), list[ListedRoutes]()
+        for own, added in self._gating.searches(costs, self._ends[0]):
+            cost, routes = self._search(own, np.minimum(to_beat, least) - added)
+            found = [*(old.only(routes.counts[old.pair] == 0) for old in found), routes]
+            least = np.minimum(least, cost + added)
+        return least, self._gating.paying(concatenated(found), costs)
+
+    def _search(self, costs: Floats, to_beat: Floats) -> tuple[Floats, ListedRoutes]:
         search = Search(self._network, costs, compiled=self._compiled)
 
         def in_block(part: tuple[slice, Ints, Ints]) -> tuple[Floats, Ints, Ints, Ints]:

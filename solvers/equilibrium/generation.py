@@ -8,11 +8,11 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import SolverError, TooLargeError
-from pigou.formulation.network.network import Network
 from pigou.formulation.pairs import Pairs
 from pigou.formulation.problem import Problem
-from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, ListedRoutes, RouteSet
-from pigou.formulation.routes.shortest import alike_in_minutes, least_costs
+from pigou.formulation.routes.gates import Gating
+from pigou.formulation.routes.sets import MAX_LISTED_ROUTES, ListedRoutes, RouteSet, concatenated
+from pigou.formulation.routes.shortest import alike_in_minutes
 from pigou.formulation.routes.trees import RouteTrees
 from pigou.solvers.equilibrium.cheapest import RouteFinder
 from pigou.solvers.equilibrium.warnings import require_searchable
@@ -85,11 +85,13 @@ def _offered(
 ) -> tuple[RouteSet, Floats, Floats]:
     def search(minutes: Floats, to_beat: Floats) -> Floats:
         nonlocal routes
-        if isinstance(routes, RouteTrees):
-            routes, least = routes.grown(problem.instance.graph, minutes, to_beat)
-        else:
-            network, pairs = problem.instance.graph, problem.pairs
-            routes, least = _extended(routes.listed(), network, pairs, minutes, to_beat)
+        gating, least = problem.instance.gating, np.full(len(to_beat), np.inf)
+        if not isinstance(routes, RouteTrees):
+            routes, least = _extended(routes.listed(), gating, problem.pairs, minutes, to_beat)
+            return least
+        for costs, added in gating.searches(minutes, problem.pairs.origin):
+            routes, cost = routes.grown(gating.roads, costs, np.minimum(to_beat, least) - added)
+            least = np.minimum(least, cost + added)
         return least
 
     in_set, anywhere = _least_costs(problem, link_costs, search)
@@ -100,12 +102,13 @@ def _least_costs(
     problem: Problem, link_costs: Floats, search: Callable[[Floats, Floats], Floats] | None = None
 ) -> tuple[Floats, Floats]:
     """Each class's least costs in the set and, by ``search(costs, to_beat)``, in the network."""
-    network, ends = problem.instance.graph, (problem.pairs.origin, problem.pairs.destination)
-    search = search or (lambda minutes, _: least_costs(network, minutes, *ends))
+    gating, ends = problem.instance.gating, (problem.pairs.origin, problem.pairs.destination)
+    search = search or (lambda minutes, _: gating.least_costs(minutes, *ends))
     values, table = problem.instance.value_of_time, problem.pairs.trips
     in_set, anywhere = np.empty_like(table), np.empty_like(table)
+    routes = problem.paying(link_costs)
     for own, alike in alike_in_minutes(link_costs, values):
-        in_set[alike] = least = problem.routes.least_costs(own)
+        in_set[alike] = least = routes.least_costs(own)
         anywhere[alike] = search(own, (1 - CHEAPER) * least * table[alike].any(axis=0))
     return values[:, None] * in_set, values[:, None] * anywhere
 
@@ -129,10 +132,10 @@ def _share(part: float | np.floating, whole: float | np.floating) -> float:
 
 
 def _extended(
-    routes: ListedRoutes, network: Network, pairs: Pairs, costs: Floats, to_beat: Floats
+    routes: ListedRoutes, gating: Gating, pairs: Pairs, costs: Floats, to_beat: Floats
 ) -> tuple[ListedRoutes, Floats]:
     """``RouteTrees.grown`` for a list, which is how IPOPT holds deterministic choice."""
-    finder = RouteFinder(network, pairs.origin, pairs.destination, np.arange(network.size))
+    finder = RouteFinder(gating, pairs.origin, pairs.destination, np.arange(gating.roads.size))
     least, cheaper = finder(costs, np.minimum(to_beat, (1 - CHEAPER) * routes.least_costs(costs)))
     if not cheaper.size:
         return routes, least
@@ -140,5 +143,4 @@ def _extended(
         raise TooLargeError(
             f"the list of routes reached {count:,}, and the limit is {MAX_LISTED_ROUTES:,}"
         )
-    by_pair = zip(routes.by_pair(), cheaper.by_pair(), strict=True)
-    return ListedRoutes.of([old + new for old, new in by_pair], network.size), least
+    return concatenated([routes, cheaper]), least

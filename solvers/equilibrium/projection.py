@@ -72,9 +72,9 @@ class Projection:
     """
 
     def __init__(self, problem: Problem) -> None:
-        network, pairs = problem.instance.graph, problem.pairs
+        gating, pairs = problem.instance.gating, problem.pairs
         demand = pairs.origin, pairs.destination, pairs.trips.sum(axis=0)
-        node, link = ranks(network, *demand, problem.instance.closures)
+        node, link = ranks(gating.roads, *demand, problem.instance.closures)
         self._order = order = np.argsort(node[pairs.origin] * len(node) + node[pairs.destination])
         self._place = np.empty_like(order)
         self._place[order] = np.arange(len(order))
@@ -88,12 +88,12 @@ class Projection:
         self._finder = None
         if isinstance(problem.instance.route_rule, Generated):
             require_room(problem)
-            self._finder = RouteFinder(network, pairs.origin, pairs.destination, link)
+            self._finder = RouteFinder(gating, pairs.origin, pairs.destination, link)
         if isinstance(problem.routes, LoadedRoutes):
             known = problem.routes
         else:
             known = self._empty(
-                ListedRoutes.of([], network.size) if self._finder else problem.listed
+                ListedRoutes.of([], gating.graph.size) if self._finder else problem.listed
             )
         self.routes = LoadedRoutes.joined([(known, np.arange(known.size))], self._place)
         self.rounds = 0

@@ -67,11 +67,12 @@ class StochasticEquilibrium(Equilibrium):
         return relative_gap(self.loading.flows, self.flows)
 
     def route_flows(self) -> tuple[ListedRoutes, Floats]:
-        return self.problem.listed, ListLoader(self.problem).route_flows(self.link_costs)
+        flows = ListLoader(self.problem).route_flows(self.link_costs)
+        return self.problem.listed_at(self.link_costs), flows
 
     @property
     def has_kinks(self) -> bool:
-        return self.problem.demand.chokes
+        return self.problem.demand.chokes or any(self.instance.gating.capped)
 
     def response(self, costs: Floats) -> Floats:
         """The travellers' answer while times stay as they are."""

@@ -10,7 +10,6 @@ from pigou.formulation.pricing.pricing import GivenTolls, Pricing
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.routes.sets import ListedRoutes
-from pigou.formulation.routes.shortest import least_costs
 from pigou.solvers.equilibrium.equilibrium import ACCURACY, Equilibrium
 from pigou.solvers.equilibrium.projection import project
 from pigou.solvers.equilibrium.rerouting import Rerouting
@@ -56,8 +55,8 @@ class WardropEquilibrium(Equilibrium):
         problem, link_costs = self.problem, self.link_costs
         if isinstance(self.instance.route_rule, Generated):
             require_searchable(link_costs)
-            network, ends = self.instance.graph, (problem.pairs.origin, problem.pairs.destination)
-            costs = np.array([least_costs(network, own, *ends) for own in link_costs])
+            gating, ends = self.instance.gating, (problem.pairs.origin, problem.pairs.destination)
+            costs = np.array([gating.least_costs(own, *ends) for own in link_costs])
         else:
             costs = np.array([problem.routes.least_costs(own) for own in link_costs])
         chosen = problem.demand.at(costs)

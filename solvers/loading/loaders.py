@@ -119,7 +119,7 @@ def loader_for(problem: Problem) -> Loader:
     if type(problem.instance.choice) is not Logit or problem.route_count <= FEW_ROUTES:
         return ListLoader(problem)
     unlisted = {EfficientRoutes: BushLoader, RouteTrees: TreeLoader}
-    return unlisted.get(type(problem.routes), ListLoader)(problem)
+    return unlisted.get(type(problem.paying(problem.instance.running_cost)), ListLoader)(problem)
 
 
 class ListLoader(Loader):
@@ -130,6 +130,7 @@ class ListLoader(Loader):
         self._levels = problem.levels
         self._incidence = problem.listed.incidence
         self._transposed = self._incidence.T
+        self._on_gates = problem.instance.running_cost[:, problem.instance.gating.roads.size :]
         self._shares: list[list[Floats]] = []
         self._flows: list[list[Floats]] = []
         self._trips: Floats | None = None
@@ -140,6 +141,12 @@ class ListLoader(Loader):
         return np.array([flows[0] for flows in self._flows])
 
     def _choose(self, link_costs: Floats) -> Floats:
+        # Which routes have reached a cap depends on the tolls alone, and seldom changes.
+        if not np.array_equal(
+            on_gates := link_costs[:, self.problem.instance.gating.roads.size :], self._on_gates
+        ):
+            self._incidence = self.problem.listed_at(link_costs).incidence
+            self._transposed, self._on_gates = self._incidence.T, on_gates.copy()
         chosen = [
             nests.choose(levels, self._incidence @ costs)
             for levels, costs in zip(self._levels, link_costs, strict=True)

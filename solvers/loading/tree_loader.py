@@ -43,9 +43,10 @@ class TreeLoader(Loader):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        assert isinstance(problem.routes, RouteTrees)
-        self._routes = problem.routes
-        self._blocks, self._stretches = contracted(problem.routes)
+        routes = problem.paying(problem.instance.running_cost)
+        assert isinstance(routes, RouteTrees)
+        self._routes = routes
+        self._blocks, self._stretches = contracted(routes)
         self._theta = problem.instance.theta
         if problem.terms > MAX_SHARES:
             raise TooLargeError(

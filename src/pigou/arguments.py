@@ -34,14 +34,16 @@ InstanceLike: TypeAlias = Instance | Problem | str | PathLike[str]
 def as_instance(given: InstanceLike) -> Instance:
     """The instance, loaded if need be."""
     if isinstance(given, Problem):
-        return given.instance
-    return given if isinstance(given, Instance) else instances.load_instance(str(given))
+        return given.instance.without_gates
+    return (
+        given.without_gates if isinstance(given, Instance) else instances.load_instance(str(given))
+    )
 
 
 def as_problem(given: InstanceLike, options: SolverOptions, method: str = "auto") -> Problem:
     """The problem, prepared if need be."""
     if isinstance(given, Problem):
-        return given
+        return given.with_gates(())
     for_ipopt = method not in (methods.AUTO, *methods.NATIVE)
     return prepare(as_instance(given), options, for_ipopt=for_ipopt)
 
