@@ -33,7 +33,7 @@ def assert_agrees_with_ipopt(instance):
     expected = pigou.solve(problem, method="fisk", tolls=tolls).class_flows
     assert relative_gap(cars(instance, flows), cars(instance, expected)) < 1e-6
 
-    expected = pigou.solve(problem, method="welfare").class_flows
+    expected = pigou.solve(problem, method="welfare").arc_flows
     _, flows, _ = projected(problem, None, expected, 1e-12)
     assert relative_gap(instance.marginal_tolls(flows), instance.marginal_tolls(expected)) < 1e-5
 
