@@ -73,7 +73,7 @@ def test_a_file_from_a_windows_editor_reads_the_same(write, encoding):
         ('tolls = "keep"\n[[charges]]\nlinks = [1]', 'line 1.*"today" or "none"'),
         ('[network]\nlinks = "x"', "is an instance file"),
         ('objective = "wellfare"\n[[charges]]\nlinks = [1]', "line 1.*welfare"),
-        ("[[charges]]\nupper = 1", "say where it is levied"),
+        ("[[charges]]\nupper = 1", "say where it applies"),
         ('[[charges]]\ninto = ["b", "z"]', "line 2.*no node z"),
         ('[[charges]]\ninto = ["a", "b", "c"]', "line 2.*no link runs into"),
         ("[[charges]]\nlinks = [1, 1]", "line 2.*repeated"),
