@@ -1,11 +1,21 @@
 from dataclasses import replace
 
 import forking
+import pytest
 
 import pigou
 
 PAPER = {"choice.theta": 1, "demand.beta": 0.03, "demand.pivot": False, "routes.kind": "efficient"}
 """The keys of Zhao and Kockelman (2006), which the reference values were found under."""
+
+
+ON_FIXED_ROUTES = "The route gap is|cheaper route outside the route set"
+"""What pigou says of a route set that lacks the routes which tolls make cheapest."""
+
+
+def expecting(*phrases):
+    """Marks tests that warn with these words. Any other PigouWarning fails its test."""
+    return pytest.mark.filterwarnings(f"ignore:.*({'|'.join(phrases)}):pigou.PigouWarning")
 
 
 def in_paper_form(instance):

@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pytest
 from answers import oracle
+from helpers import ON_FIXED_ROUTES, expecting
 
 import pigou
 from pigou.testing import assert_matches, assert_optimal
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 HERE = Path(__file__).parent
 

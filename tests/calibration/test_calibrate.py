@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER
+from helpers import ON_FIXED_ROUTES, PAPER, expecting
 from typer.testing import CliRunner
 
 import pigou
@@ -16,6 +16,8 @@ from pigou.formulation.travellers.rates import amount, with_amount
 from pigou.instances.file.load import BUNDLED
 from pigou.solvers.calibration import fitting
 from pigou.solvers.trials.observers import mistaken
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 WRONG = PAPER | {"choice.theta": 1.5, "demand.beta": 0.06, "demand.scale": 0.8}
 STUDY = """
@@ -103,6 +105,7 @@ def test_with_nothing_to_fit_it_only_validates(town, tmp_path):
     assert "Validated only" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@expecting("The prior was built or changed in Python")
 def test_only_what_is_asked_for_moves(town):
     prior = replace(town.instance, choice=pigou.Logit(2))
     result = pigou.calibrate(prior, [town.untolled, town], fit="theta", hold_out=0)
@@ -133,6 +136,7 @@ def test_a_study_is_fitted_on_todays_roads_and_keeps_its_plan(tmp_path):
     assert (written.currency, result.rmse_after < 0.03) == ("€", True)
 
 
+@expecting("The fit leaves out")
 def test_a_wrong_counter_is_named(town):
     counts = town.untolled.flows.copy()
     counts[busiest := np.argmax(counts)] /= 10
@@ -140,6 +144,7 @@ def test_a_wrong_counter_is_named(town):
     assert any(town.instance.network.describe(busiest) in text for text in warnings)
 
 
+@expecting("The prior was built or changed in Python")
 def test_deterministic_choice_is_fitted_without_theta():
     truth = replace(pigou.load_instance("nine-node"), choice=pigou.Deterministic())
     result = pigou.calibrate(mistaken(truth, 1), pigou.solve(truth, tolls="none"), hold_out=0)
@@ -191,6 +196,7 @@ def test_the_fitted_file_keeps_the_form_of_theta(true, tmp_path):
     assert (type(written.choice.theta), written.demand.beta) == (type(true), prior.demand.beta)
 
 
+@expecting("times the prior's flows")
 def test_it_says_when_it_stops_growing_routes_short_of_the_gap(monkeypatch):
     counts = pigou.solve(pigou.load_instance("town", {"demand.scale": 2.5}), tolls="none").flows
     counts[np.argsort(counts)[:-3]] = np.nan

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import expecting
 from typer.testing import CliRunner
 
 import pigou
@@ -10,6 +11,7 @@ from pigou.cli import app
 from pigou.solvers.trials.observers import mistaken
 
 
+@expecting("The prior was built or changed in Python")
 def test_advised_counters_give_better_tolls_than_random_ones(town):
     advised = pigou.advise_counters(town.problem, 6)
     assert np.all(np.diff([own.left for own in advised.counters]) < 0)

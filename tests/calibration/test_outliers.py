@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import PAPER
+from helpers import PAPER, expecting
 from scipy.stats import multivariate_normal
 
 import pigou
@@ -41,6 +41,7 @@ def test_one_dead_counter_among_24():
 @pytest.mark.parametrize(
     ("keys", "seed", "busiest"), [(PAPER, 1, True), (PAPER, 2, False), ({}, 3, True)]
 )
+@expecting("The fit leaves out", "The prior was built or changed in Python")
 def test_a_tenth_of_the_counters_may_be_dead_or_doubled(keys, seed, busiest, factor):
     town, random = pigou.load_instance("town", keys), np.random.default_rng(seed)
     flows = pigou.solve(town, tolls="none").flows
@@ -54,6 +55,7 @@ def test_a_tenth_of_the_counters_may_be_dead_or_doubled(keys, seed, busiest, fac
     calibrated_without(mistaken(town, seed) if busiest else low, counts, broken)
 
 
+@expecting("The prior was built or changed in Python", "There are too many counts to")
 def test_the_same_where_the_counts_are_too_many_to_weigh_each(monkeypatch):
     monkeypatch.setattr(prediction, "MOST_ROWS", 60)
     town = pigou.load_instance("town", PAPER)

@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import expecting
 from typer.testing import CliRunner
 
 import pigou
@@ -84,6 +85,7 @@ def test_incomplete_counts_choose_this_rule_until_they_are_undone(instance, road
 
 
 @pytest.mark.parametrize("stored", [False, True])
+@expecting("have no count", "no split by class")
 def test_a_rule_that_was_named_or_stored_by_version_3_stays(stored, instance, road, tmp_path):
     pigou.Campaign.start(instance, tmp_path, None if stored else "guided")
     if stored:
@@ -95,6 +97,7 @@ def test_a_rule_that_was_named_or_stored_by_version_3_stays(stored, instance, ro
     assert any("flows are guessed" in text for text in status.warnings)
 
 
+@expecting("The fit leaves out")
 def test_a_dead_counter_is_named_and_does_not_move_the_tolls(instance, road, tmp_path):
     counts = pigou.solve(road, tolls="none").flows.copy()
     good = pigou.Campaign.start(instance, tmp_path / "good", "calibrated:0.03:0.3:0").tell(counts)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import pigou_command
+from helpers import ON_FIXED_ROUTES, expecting, pigou_command
 
 import pigou
 from pigou.instances.file.load import BUNDLED
@@ -100,6 +100,7 @@ def test_killed_at_each_write_a_campaign_still_ends_at_the_optimum(instance, tow
 
 
 @pytest.mark.parametrize("rule", ["msa", "sra", "anderson", "guided"])
+@expecting("None of these rules uses the", "The count is the same with a toll", ON_FIXED_ROUTES)
 def test_a_campaign_charges_what_a_simulation_does(rule, tmp_path):
     town = pigou.prepare(pigou.load_instance("town", {"routes.kind": "efficient"}))
     pigou.Campaign.start(town.instance, tmp_path, rule, max_change=1.0)
@@ -138,6 +139,7 @@ def test_bad_counts_change_nothing(campaign, town, tmp_path):
     assert contents(campaign.folder) == before
 
 
+@expecting("again, so nothing was added")
 def test_the_same_counts_twice_count_once(campaign, town):
     counts = counted(town, campaign)
     first, again = campaign.tell(counts), campaign.tell(counts)
@@ -146,6 +148,7 @@ def test_the_same_counts_twice_count_once(campaign, town):
     assert campaign.tell(counts, force=True).trials == 3
 
 
+@expecting("The count is the same with a toll")
 def test_tolls_that_move_nobody_are_still_a_trial(tmp_path):
     campaign = pigou.Campaign.start("two-link", tmp_path, "msa")
     counts = pigou.solve("two-link", tolls="none").links()
@@ -198,6 +201,7 @@ def test_new_counts_wait_if_a_kill_left_old_tolls_on_show(campaign, town):
     assert (pigou.read_tolls(sheet, campaign.instance.network) == tolls).all()
 
 
+@expecting("again, so nothing was added")
 def test_tolls_that_the_operator_changed_are_kept_and_can_be_told(campaign, town):
     sheet = campaign.folder / "tolls.csv"
     edited = pd.read_csv(sheet).round(1)
@@ -210,6 +214,7 @@ def test_tolls_that_the_operator_changed_are_kept_and_can_be_told(campaign, town
     assert campaign.tell(counts, tolls=sheet).trials == 2
 
 
+@expecting("have no count", "no split by class")
 def test_gaps_in_the_counts_are_filled_and_reported(campaign, town):
     links = pigou.solve(town, tolls=campaign.ask()).links()
     status = campaign.tell(links[["from_node", "to_node", "flow"]][10:])
@@ -227,6 +232,7 @@ def test_the_folder_stands_alone(campaign, town, tmp_path):
 
 
 @pytest.mark.parametrize("moved", [False, True])
+@expecting("has changed since the campaign began")
 def test_a_changed_network_is_noticed(campaign, town, tmp_path, moved):
     counts, work = counted(town, campaign), tmp_path / "work"
     work = work.rename(tmp_path / "moved") if moved else work

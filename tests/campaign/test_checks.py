@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import expecting
 
 import pigou
 
@@ -27,6 +28,7 @@ def campaign(request, tmp_path):
     return pigou.Campaign.start(town, tmp_path, "msa")
 
 
+@expecting("The count is the same with a toll")
 def test_the_way_that_capacity_is_written_decides_nothing(campaign, untolled):
     with pytest.raises(pigou.InputError, match="longer period"):
         campaign.tell(10 * untolled)
@@ -39,6 +41,7 @@ def test_the_way_that_capacity_is_written_decides_nothing(campaign, untolled):
         campaign.tell(quiet)
 
 
+@expecting("accepted despite this", "again, so nothing was added")
 def test_accepting_one_check_leaves_the_others(untolled, tmp_path):
     campaign = pigou.Campaign.start("town", tmp_path, "msa")
     campaign.tell(untolled)
@@ -54,6 +57,7 @@ def test_accepting_one_check_leaves_the_others(untolled, tmp_path):
         assert campaign.tell(counts, accept=["period", "outlier"]).trials == 1
 
 
+@expecting("The count is the same with a toll", "accepted despite this")
 def test_force_reports_what_it_overrules_and_takes_no_impossible_count(untolled, tmp_path):
     campaign = pigou.Campaign.start("town", tmp_path, "msa")
     with pytest.raises(pigou.InputError, match="no traffic to toll"):
@@ -68,6 +72,7 @@ def test_force_reports_what_it_overrules_and_takes_no_impossible_count(untolled,
     assert not campaign.undo().warnings
 
 
+@expecting("no split by class")
 def test_winnipeg_takes_its_own_flows(shared, tmp_path):
     instance = pigou.load_instance(shared / "cases/winnipeg.toml")
     flows = np.loadtxt(shared / "networks/Winnipeg/Winnipeg_flow.tntp", skiprows=1, usecols=2)

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import expecting
 
 import pigou
 from pigou.campaign import store
@@ -39,6 +40,7 @@ def test_each_change_rewrites_the_report_with_its_date(campaign, tmp_path, monke
     np.testing.assert_allclose(pigou.read_tolls(tmp_path / "links.csv", network), asked[-1])
 
 
+@expecting("could not be written")
 def test_a_failed_write_leaves_no_old_tolls_and_is_made_good(campaign, tmp_path, monkeypatch):
     def full(*_):
         raise OSError("No space left on device")
@@ -61,6 +63,7 @@ def test_figures_are_drawn_again(tmp_path):
     assert (tmp_path / "tolls.svg").read_bytes() != before
 
 
+@expecting("could not be written")
 def test_a_file_of_the_users_is_kept(tmp_path):
     (tmp_path / "links.csv").write_text("mine")
     status = observe(pigou.Campaign.start("braess", tmp_path, "msa"))
@@ -68,6 +71,7 @@ def test_a_file_of_the_users_is_kept(tmp_path):
     assert (tmp_path / "links.csv").read_text() == "mine"
 
 
+@expecting("have no count")
 def test_version_1_loses_an_estimate_that_rested_on_guesses(campaign, tmp_path):
     observe(campaign), observe(campaign)
     stored = json.loads((tmp_path / "campaign.json").read_text()) | {"version": 1}

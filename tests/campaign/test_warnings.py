@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import pigou_command
+from helpers import expecting, pigou_command
 
 import pigou
 
@@ -40,6 +40,7 @@ def on_bridge(value):
         (on_bridge(lambda flows: np.nan), "1 of 108 links have no count", "optimum is unknown"),
     ],
 )
+@expecting("The count is the same with a toll", "have no count")
 def test_doubtful_counts_never_finish_a_campaign(town, tmp_path, spoil, cause, verdict):
     last = followed(pigou.Campaign.start("town", tmp_path, "anderson"), town, spoil)[-1]
     assert last.summary()["status"] != "finished"
@@ -66,6 +67,7 @@ def test_first_counts_are_held_against_the_prior(town, tmp_path, spoil, cause):
         pigou.Campaign.start("town", tmp_path).tell(spoil(flows.copy(), flows))
 
 
+@expecting("By the instance's own demand", "The count is the same with a toll")
 def test_the_prior_notices_a_saddle(tmp_path):
     instance = pigou.load_instance("two-link", {"choice.theta": 5})
     last = followed(pigou.Campaign.start(instance, tmp_path, "msa"), instance)[-1]
@@ -104,11 +106,13 @@ def test_swinging_tolls_are_not_taken_for_noise():
     assert (ending["stopped"], ending["toll_gap"] < 0.02) == ("accuracy", True)
 
 
+@expecting("The stop's estimate cannot see")
 def test_a_run_says_when_its_stop_was_fooled(town):
     with pytest.warns(pigou.PigouWarning, match="stops that claimed the accuracy were over twice"):
         pigou.run(town, "anderson", accuracy=0.01, value_error=0.3, method="newton")
 
 
+@expecting("The mean trip takes", "The network is overloaded")
 def test_the_road_answers_tolls_far_from_the_last_ones():
     instance = pigou.load_instance("nine-node", {"demand.scale": 4})
     (ending,) = pigou.run(instance, "msa", max_trials=12, phi=0, method="newton").rules()

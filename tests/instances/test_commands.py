@@ -9,7 +9,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
-from helpers import PAPER, pigou_command
+from helpers import ON_FIXED_ROUTES, PAPER, expecting, pigou_command
 
 import pigou
 from pigou.checking import check_instance
@@ -73,6 +73,7 @@ def test_check_counts_the_trips_that_are_not_loaded(village):
     assert "zone 77" in found.warnings[0]
 
 
+@expecting(ON_FIXED_ROUTES)
 def test_sioux_falls_has_the_same_tolls_from_every_format(shared):
     networks = shared / "networks"
     expected = np.genfromtxt(shared / "reference/sioux-falls-links.csv", delimiter=",", names=True)

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import PAPER
+from helpers import ON_FIXED_ROUTES, PAPER, expecting
 
 import pigou
 from pigou.cli import main
@@ -69,6 +69,7 @@ def test_a_usual_load_draws_none(name):
     assert "overloaded" not in "".join(pigou.solve(name, tolls="none").warnings)
 
 
+@expecting("The mean trip takes", "The network is overloaded", ON_FIXED_ROUTES)
 def test_overload_is_told_by_time_where_capacities_are_1(shared):
     for scale in (1, 6):
         keys = PAPER | {"demand.scale": scale, "demand.curve": "fixed", "choice.theta": 0.1}
@@ -99,6 +100,7 @@ def test_lengths_that_make_a_trip_cost_thousands(triangle):
     assert triangle.load({"links.csv": links}, overrides=per_foot).source.warnings == ()
 
 
+@expecting("has no table of trips")
 def test_a_fetched_network_gets_its_cost_of_distance_or_a_note(shared, tmp_path):
     source, target = tmp_path / "Chicago", tmp_path / "own.toml"
     source.mkdir()

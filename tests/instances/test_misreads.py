@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PAPER
+from helpers import ON_FIXED_ROUTES, PAPER, expecting
 from numpy import nan
 from numpy.testing import assert_array_equal
 
@@ -346,6 +346,7 @@ def test_counts_are_compared_with_the_directions_that_they_name(triangle, name, 
     assert found.tables()["links"]["flow"].to_numpy() == pytest.approx(flows, 1e-5)
 
 
+@expecting(ON_FIXED_ROUTES)
 def test_a_fit_to_counts_of_both_directions_finds_the_true_trips():
     truth = pigou.load_instance("town", PAPER | {"demand.scale": 1.2})
     network, flows = truth.network, pigou.solve(truth, tolls="none").flows

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import pigou_command
+from helpers import ON_FIXED_ROUTES, expecting, pigou_command
 
 import pigou
 from pigou.testing import assert_matches
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 RELEASE = Path(__file__).parent / "a101216"
 

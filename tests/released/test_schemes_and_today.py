@@ -12,13 +12,14 @@ from pathlib import Path
 import forking
 import pandas as pd
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from manual import PAGES, ROOT, python_of
 
 import pigou
 from pigou.testing import assert_matches
 
 HERE = Path(__file__).parent
-pytestmark = pytest.mark.filterwarnings("ignore:.*cheaper route outside the route set")
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from browsing import cards
-from helpers import PAPER
+from helpers import ON_FIXED_ROUTES, PAPER, expecting
 
 import pigou
 from pigou.report.topics import describe
@@ -19,6 +19,7 @@ def page_of(result):
     return describe(result, result.summary(), result.tables())
 
 
+@expecting("The prior was built or changed in Python")
 def test_a_good_fit_is_green_despite_a_warning_and_its_maps_share_a_scale(report, road):
     counts = road.flows.copy()
     counts[26] = 0
@@ -32,6 +33,7 @@ def test_a_good_fit_is_green_despite_a_warning_and_its_maps_share_a_scale(report
     assert before == after
 
 
+@expecting("The prior was built or changed in Python")
 def test_the_counts_that_were_fitted_do_not_make_it_green(road):
     counts = np.where(np.arange(len(road.flows)) % 5, np.nan, road.flows)
     result = pigou.calibrate(mistaken(road.instance, 0), counts)
@@ -39,6 +41,7 @@ def test_the_counts_that_were_fitted_do_not_make_it_green(road):
     assert page_of(result).tone != "good"
 
 
+@expecting(ON_FIXED_ROUTES)
 def test_schemes_are_mapped_on_one_scale(road):
     schemes = [
         pigou.Scheme([pigou.Charge("bridge", links=[37], level=level)], name=f"at {level}")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from browsing import cards, centre, column, faults, on_screen, printed
-from helpers import paper_town
+from helpers import ON_FIXED_ROUTES, expecting, paper_town
 
 import pigou
 from pigou.outputs import document
@@ -16,6 +16,8 @@ from pigou.report.layers import link_layer, node_layer
 from pigou.report.page import CHARGE, GAIN, SURE
 from pigou.report.parts import Card, Column, Table
 from pigou.report.topics import describe
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 
 def page_of(result, **entries):
@@ -133,6 +135,7 @@ def test_the_paper_leads_with_its_findings(report, folders):
 
 
 @pytest.mark.parametrize("error", [2, np.nan])
+@expecting("These flows were judged on routes")
 def test_not_converged_is_unmistakable(error, report, town):
     wrong = pigou.certify(town.instance, town.class_flows * 2)
     flows = town.class_flows.copy()

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from variants import SEPARABLE, STOCHASTIC, variant
 
 import pigou
@@ -13,6 +14,8 @@ from pigou.formulation.pricing.pricing import MarginalCost
 from pigou.solvers.certificate.ceiling import ceiling_at
 from pigou.solvers.loading.loaders import loader_for
 from pigou.testing import assert_matches, assert_optimal
+
+pytestmark = expecting("The network is overloaded", ON_FIXED_ROUTES)
 
 every_variant = pytest.mark.parametrize("name", STOCHASTIC)
 

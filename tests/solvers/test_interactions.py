@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import pigou_command
+from helpers import ON_FIXED_ROUTES, expecting, pigou_command
 from scipy.optimize import brentq
 from scipy.special import expit
 from variants import INTERACTING, variant
@@ -16,6 +16,8 @@ from pigou.formulation.arrays import relative_gap
 from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.solvers.equilibrium.find import find_equilibrium
 from pigou.testing import assert_matches
+
+pytestmark = expecting("Links interact", "is not unique", ON_FIXED_ROUTES)
 
 every_kind = pytest.mark.parametrize("name", INTERACTING)
 REFERENCE = {
@@ -58,6 +60,7 @@ def test_sioux_falls(shared, kind, method, one_start):
     assert (found.status, found.method, found.notes, found.ceiling) == ("optimal", method, (), None)
 
 
+@expecting("The network is overloaded")
 def test_winnipeg_with_its_junctions(shared, one_start):
     best = pigou.solve(shared / "networks" / "Winnipeg-Asymmetric")
     assert (best.status, best.untolled.status) == ("optimal", "equilibrium")
@@ -197,6 +200,7 @@ def test_no_level_of_a_scheme_by_class_beats_the_one_found(one_start):
         assert solved((best.charges.levels + 0.01 * step).tolist()).welfare < best.welfare
 
 
+@expecting("The count is the same with a toll")
 def test_a_campaign_from_counts_reaches_the_cross_terms(tmp_path, one_start):
     best = pigou.solve(variant("give-way junctions"), method="newton")
     campaign = pigou.Campaign.start(replace(best.instance, trips=None), tmp_path, accuracy=1e-3)

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 
 import pigou
 from pigou.formulation.arrays import relative_gap
 from pigou.testing import assert_matches, assert_optimal
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 NODE_10 = [25, 26, 27, 28, 29, 30, 32, 43, 48, 51]
 
@@ -36,6 +39,7 @@ def wardrop(instance):
 
 
 @pytest.mark.parametrize("row", range(10))
+@expecting("A typical trip takes", "expected cost S < 0", "have no route")
 def test_totals(shared, case, row):
     table = pd.read_csv(shared / "reference" / "totals.csv")
     assert len(table) == 10
@@ -53,6 +57,7 @@ def test_totals(shared, case, row):
     [("sioux-falls", m) for m in ("eq15", "welfare", "newton")]
     + [("anaheim", m) for m in ("eq15", "newton")],
 )
+@expecting("expected cost S < 0")
 def test_links(shared, case, name, method):
     solution = pigou.solve(case(name), method=method)
     assert not solution.notes
@@ -70,6 +75,7 @@ def test_the_certificate_of_sioux_falls(sioux_falls):
     assert solution.ceiling == pytest.approx(solution.welfare, rel=1e-9)
 
 
+@expecting("expected cost S < 0")
 def test_equation_15_as_printed_is_far_off(sioux_falls):
     instance = replace(sioux_falls, routes=pigou.Shortest(3))
     printed, right = (pigou.solve(instance, method=m) for m in ("eq15-printed", "newton"))
@@ -105,6 +111,7 @@ def test_first_best_tolls_at_node_10_alone_lose(sioux_falls):
     ],
 )
 @pytest.mark.parametrize("kernel", [False, True])
+@expecting("The network is overloaded")
 def test_newton_gets_through_hard_regimes(sioux_falls, theta, fixed, values, kernel, monkeypatch):
     if kernel:
         monkeypatch.setattr("pigou.solvers.loading.loaders.FEW_ROUTES", 0)

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 import pytest
+from helpers import expecting
 
 import pigou
 from pigou.sweeps import pools
@@ -47,6 +48,7 @@ def cluster(tmp_path, eventually):
             process.wait()
 
 
+@expecting("cases failed")
 def test_a_sweep_outlasts_a_worker_and_stops_without_its_scheduler(
     cluster, hooked, gate, eventually, tmp_path, monkeypatch
 ):

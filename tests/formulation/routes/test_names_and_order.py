@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 
 import pigou
 from pigou.formulation.arrays import relative_gap
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 CLASSES = [pigou.UserClass("low", 0.15, 0.7), pigou.UserClass("high", 0.25, 0.3)]
 VARIANTS = {

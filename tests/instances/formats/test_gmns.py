@@ -1,6 +1,7 @@
 """The General Modeling Network Specification."""
 
 import pytest
+from helpers import expecting
 
 import pigou
 from pigou.formulation.errors import InputError, PigouWarning
@@ -126,6 +127,7 @@ def test_the_delay_function_of_one_period(triangle, titles, cells, chosen):
     triangle.is_clean({"link.csv": links}, "gmns-settings", overrides)
 
 
+@expecting("The file of zones is passed")
 def test_other_files_never_stop_a_read(triangle):
     files = {
         "agent.csv": "agent_id,o_zone_id,d_zone_id,volume,node_sequence\n1,1,3,5,1;3\n",

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from helpers import expecting
 
 from pigou.formulation.errors import InputError, PigouWarning, TooLargeError
 from pigou.formulation.problem import Problem
@@ -135,6 +136,7 @@ def test_a_billion_zones_are_refused_before_any_row_is_read(village):
         ("dialects", 5, 6, False, "<TOLL FACTOR> 1 is ignored"),
     ],
 )
+@expecting("A typical trip takes", "has no table of trips", "is ignored")
 def test_real_folders_match_their_headers(shared, folder, links, trips, placed, warning):
     instance = load_instance(shared / "networks" / folder)
     assert instance.network.size == links

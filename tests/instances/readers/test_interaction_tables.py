@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import pigou_command
+from helpers import expecting, pigou_command
 
 import pigou
 
@@ -57,12 +57,14 @@ def test_python_reads_a_data_frame(village):
     assert dict(network.cross_weights.todok()) == {(0, 1): 0.5}
 
 
+@expecting("has no effect")
 def test_opposing_flow_without_opposites_is_doubted(village):
     links = "from_node,to_node,free_flow_time,capacity\n1,2,1,9\n2,1003,1,9\n1003,1,1,9\n"
     instance = village.load({"network.opposing": 0.3}, links=links)
     assert any("opposing has no effect" in text for text in instance.source.warnings)
 
 
+@expecting("Winnipeg-Asym has give-way junctions")
 def test_init_sets_up_winnipeg_as_its_author_defines_it(shared, tmp_path):
     folder = shutil.copytree(shared / "networks" / "Winnipeg-Asymmetric", tmp_path / "city")
     assert pigou_command("init", "city", cwd=tmp_path).returncode == 0

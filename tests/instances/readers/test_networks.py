@@ -4,11 +4,13 @@ import json
 
 import pandas as pd
 import pytest
+from helpers import expecting
 
 from pigou.formulation.errors import InputError, PigouWarning
 from pigou.instances import load_instance, read_network
 
 
+@expecting("has no coordinates for the nodes")
 def test_geojson_nodes(village):
     def point(node, *at):
         return {"id": node, "properties": {}, "geometry": {"type": "Point", "coordinates": at}}
@@ -42,6 +44,7 @@ def test_mapped_columns_and_a_and_b(village):
     assert (network.capacity[0], network.free_flow_time[0], network.delay.b[0]) == (900, 0.5, 0.5)
 
 
+@expecting("trips start where no link leaves")
 def test_a_transposed_table_is_noticed_where_it_can_be(village):
     links, trips = "from,to,time,capacity\n1,2,1,1\n", "o,d,trips\n2,1,5\n"
     assert "demand.transpose" in village.load(links=links, trips=trips).source.warnings[0]
@@ -69,6 +72,7 @@ def test_columns_of_other_programs_do_not_get_in_the_way(village):
     assert "links.csv: the column 'fftt' is read as free_flow_time." in instance.source.notes
 
 
+@expecting("is read as a folder of")
 def test_a_folder_names_the_files_that_it_passed_over(village):
     village.write("trips.csv", village.trips.replace("250.5", "250,5"))
     with pytest.warns(PigouWarning, match=r"passed over trips.csv \(trips.csv, line 3 has 4 val"):

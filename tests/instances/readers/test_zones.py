@@ -1,6 +1,7 @@
 """Zones and centroids. In ``gmns-centroids``, zone 2 has no trips and offers a free short cut."""
 
 import pytest
+from helpers import expecting
 
 import pigou
 
@@ -43,6 +44,7 @@ def test_zones_may_have_other_ids_than_their_centroids(triangle):
         "zone_id,name,boundary\n1,a,\n2,b,\n3,c,\n",
     ],
 )
+@expecting("gives its zones no nodes")
 def test_a_file_of_zones_that_marks_centroids(triangle, zones):
     told = triangle.is_clean({"node.csv": nodes(), "zone.csv": zones}, "gmns-centroids")
     assert "zone.csv are taken for centroids" in told

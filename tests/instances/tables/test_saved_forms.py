@@ -5,6 +5,7 @@ import re
 
 import openpyxl
 import pytest
+from helpers import expecting
 from numpy import inf, nan
 from numpy.testing import assert_array_equal
 
@@ -179,6 +180,7 @@ def test_a_row_of_units_is_used(village):
     assert read_network(village.write("units.csv", links)).free_flow_time.tolist() == [1.5]
 
 
+@expecting("Lengths are left out")
 def test_a_bad_cell_in_an_unused_column_does_no_harm(village):
     network = village.load(
         links=village.links.replace("Main Street", "").replace("1.25", "?")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from scipy.optimize import least_squares
 from variants import variant
 
@@ -54,6 +55,7 @@ def fit():
         "the defaults",
     ],
 )
+@expecting(ON_FIXED_ROUTES)
 def test_the_gradient_is_that_of_the_misfit(name):
     truth = variant(name)
     now = begun(truth, mistaken(truth, 0, values=True)).prediction

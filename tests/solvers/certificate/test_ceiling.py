@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from parallel_links import express_lane
 from scipy.special import kl_div
 from variants import SEPARABLE, variant
@@ -151,6 +152,7 @@ def test_a_changed_curve_does_not_inherit_its_parents_claim():
 
 
 @pytest.mark.parametrize("name", SEPARABLE)
+@expecting("The network is overloaded", ON_FIXED_ROUTES)
 def test_every_variant_is_proven_unless_a_pair_is_priced_off(name):
     solution = pigou.solve(variant(name), method="newton")
     assert is_proven(solution) == (name != "linear demand")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import paper_town
+from helpers import ON_FIXED_ROUTES, expecting, paper_town
 from parallel_links import parallel
 from scipy.special import xlogy
 from variants import variant
@@ -172,6 +172,7 @@ def test_the_share_with_a_cheaper_route_outside():
     assert generated.outside_share == generated.untolled.outside_share == 0
 
 
+@expecting(ON_FIXED_ROUTES)
 def test_negative_expected_costs_draw_a_warning_and_pivoting_cures_them():
     instance = replace(paper_town(), choice=pigou.Logit(0.1))
     with pytest.warns(pigou.PigouWarning, match="S < 0"):
@@ -182,6 +183,7 @@ def test_negative_expected_costs_draw_a_warning_and_pivoting_cures_them():
 
 
 @pytest.mark.parametrize("name", ["pivot", "pivoted logit demand", "much at once"])
+@expecting("The network is overloaded")
 def test_pivoting_reproduces_the_trip_table(name):
     today = pigou.solve(variant(name), tolls="none")
     assert today.pair_trips == pytest.approx(today.problem.pairs.trips, rel=1e-8)
@@ -192,6 +194,7 @@ def test_linear_demand_prices_pairs_off_the_road():
     assert trips.min() == 0 < trips.max()
 
 
+@expecting("The network is overloaded")
 def test_a_truck_of_two_cars_is_two_cars_at_half_the_value():
     instance = replace(pigou.random_instance(2, classes=1), demand=pigou.Fixed())
     trucks = replace(instance, classes=[pigou.UserClass("all", 0.6, pce=2, theta=0.5)])

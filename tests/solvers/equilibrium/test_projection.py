@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from variants import SEPARABLE, projected, variant
 
 import pigou
@@ -39,6 +40,7 @@ def assert_agrees_with_ipopt(instance):
 
 
 @pytest.mark.parametrize("name", [name for name in SEPARABLE if name not in ABOUT_LOGIT])
+@expecting("The network is overloaded", ON_FIXED_ROUTES)
 def test_every_variant_agrees_with_ipopt(name):
     assert_agrees_with_ipopt(deterministic(variant(name)))
 

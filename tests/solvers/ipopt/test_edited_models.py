@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import paper_town
+from helpers import ON_FIXED_ROUTES, expecting, paper_town
 from scipy.optimize import brentq
 from variants import variant
 
 import pigou
 from pigou.testing import assert_matches
+
+pytestmark = expecting("not the unchanged", ON_FIXED_ROUTES)
 
 UNTOLLED = {"tolls": "none"}
 

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from helpers import expecting
 from pyomo import dae, gdp, mpec
 from variants import variant
 
@@ -51,6 +52,7 @@ def test_a_published_problem_with_its_duals(backend, sense, scaled):
 
 
 @pytest.mark.parametrize("method", ["eq15", "welfare", "eq11", "fisk", "mpec"])
+@expecting("The network is overloaded")
 def test_every_formulation_by_every_backend(backend, method):
     question = {
         "eq11": {"tolls": "none"},

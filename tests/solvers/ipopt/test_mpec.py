@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from parallel_links import express_lane
 from scipy.optimize import brentq, minimize_scalar
 from variants import variant
@@ -49,6 +50,7 @@ def sioux_falls(shared):
         (Scheme([Charge(**CORDON)], "revenue"), [33.772], -567_888),
     ],
 )
+@expecting(ON_FIXED_ROUTES)
 def test_the_reference_schemes_on_sioux_falls(sioux_falls, scheme, levels, gain):
     solution = by_mpec(sioux_falls, scheme=scheme)
     assert solution.charges.levels == pytest.approx(levels, rel=5e-5)
@@ -120,6 +122,7 @@ def test_a_floor_out_of_reach_is_named():
         by_mpec(replace(express_lane(), choice=pigou.Logit()), scheme=scheme)
 
 
+@expecting("not the unchanged")
 def test_a_links_own_toll_is_a_variable_that_can_be_fixed_or_freed():
     model = pigou.build_model("nine-node", "mpec", tollable=[1, 6, 7])
     model.toll[6].fix(0)
@@ -132,6 +135,7 @@ def test_a_links_own_toll_is_a_variable_that_can_be_fixed_or_freed():
 
 
 @pytest.mark.parametrize("cap", [10, 2])
+@expecting("not the unchanged")
 def test_a_cap_under_deterministic_choice_is_met_on_all_routes(cap):
     instance = deterministic(pigou.load_instance("nine-node"))
     model = pigou.build_model(instance, "mpec", tollable=[6])

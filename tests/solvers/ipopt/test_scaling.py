@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from helpers import expecting
 
 import pigou
 from pigou.formulation.arrays import relative_gap
@@ -28,6 +29,7 @@ EXTREMES = {
 
 @pytest.mark.parametrize("extreme", EXTREMES)
 @pytest.mark.parametrize("formulation", ["eq15", "welfare", "eq11", "fisk"])
+@expecting("Every trip is priced off the", "The mean trip takes", "The network is overloaded")
 def test_ipopt_alone_finds_newtons_answer(formulation, extreme):
     instance = EXTREMES[extreme](pigou.load_instance("nine-node"))
     asked = {"tolls": "none"} if formulation in ("eq11", "fisk") else {}

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from scipy import optimize, sparse
 
 import pigou
@@ -12,6 +13,8 @@ from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.solvers.equilibrium.find import find_equilibrium
 from pigou.solvers.equilibrium.generation import route_gap
 from pigou.solvers.trials import route_growth
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 WANTED = 1e-4
 

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import village
+from helpers import ON_FIXED_ROUTES, expecting, village
 from parallel_links import express_lane, parallel
 from scipy.optimize import brentq
 
 import pigou
 from pigou import Charge, Scheme
 from pigou.solvers.equilibrium.find import find_equilibrium
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 CORDON, DISTANCE = Charge("cordon", into=[10, 16, 17]), Charge("far", links="all", per="length")
 BY_CLASS = [replace(CORDON, name=name, classes=[name]) for name in ("low", "high")]
@@ -189,6 +191,7 @@ def test_an_answer_is_verified_on_the_generated_routes_that_it_came_from(shared)
     assert judged.optimum.welfare_gain == pytest.approx(found.welfare_gain)
 
 
+@expecting("expected cost S < 0")
 def test_tolls_on_links_in_series_take_few_steps(shared):
     problem = pigou.prepare(shared / "cases" / "anaheim.toml")
     busiest = np.argsort(-pigou.solve(problem, tolls="none", method="newton").flows)[:100]
@@ -198,6 +201,7 @@ def test_tolls_on_links_in_series_take_few_steps(shared):
     assert found.work.iterations <= 12
 
 
+@expecting("Nobody pays")
 def test_a_charge_that_nobody_can_pay_is_pointed_out():
     car, lorry = village(pigou.Logit(2)).classes
     instance = village(pigou.Logit(2), classes=[car, replace(lorry, banned=[3])])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import expecting
 from scipy.optimize import minimize_scalar
 from variants import variant
 
@@ -169,6 +170,7 @@ def test_tolls_with_no_room_between_their_bounds(method):
 
 @pytest.mark.parametrize("method", ["eq15", "welfare", "newton"])
 @pytest.mark.parametrize("seed", [54, 55, 56])
+@expecting("Some links have a negative cost")
 def test_a_small_problem_is_solved_to_the_better_of_two_optima(seed, method):
     random = np.random.default_rng(seed)
     delay = pigou.BPR(random.uniform(8, 12, 2), random.uniform(500, 1500, 2))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import paper_town, pigou_command
+from helpers import ON_FIXED_ROUTES, expecting, paper_town, pigou_command
 from parallel_links import express_lane
 
 import pigou
@@ -48,6 +48,7 @@ def test_the_steps_show_that_ipopt_did_the_work():
     assert solve["error"] < 1e-8
 
 
+@expecting(ON_FIXED_ROUTES)
 def test_under_strict_newton_solves_only_the_baseline(best, monkeypatch):
     tolls, real = [], Newton.solve_from
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import PAPER
+from helpers import ON_FIXED_ROUTES, PAPER, expecting
 
 import pigou
 from pigou.solvers.trials.calibrated import Calibrated
@@ -55,6 +55,7 @@ def test_a_wrong_demand_curve_does_not_spoil_values_of_time_that_were_right(town
 
 
 @pytest.mark.parametrize("rule", ["guided", "anderson"])
+@expecting("have no count", ON_FIXED_ROUTES)
 def test_the_other_rules_claim_nothing_about_links_that_they_cannot_see(rule, town):
     found = run(town.problem, rule, accuracy=0.05, max_trials=4, uncounted=0.7)
     assert found.trials()["estimate"].isna().all()
@@ -62,6 +63,7 @@ def test_the_other_rules_claim_nothing_about_links_that_they_cannot_see(rule, to
     assert any("may still be far off" in text for text in found.warnings)
 
 
+@expecting("have no count")
 def test_with_uncounted_links_it_is_the_rule_unless_another_is_named():
     options = {"uncounted": 0.5, "max_trials": 1, "method": "newton"}
     assert [path.rule for path in pigou.run("braess", **options).paths] == ["calibrated"]

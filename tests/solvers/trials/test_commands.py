@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import PAPER, pigou_command
+from helpers import ON_FIXED_ROUTES, PAPER, expecting, pigou_command
 
 import pigou
 
@@ -42,6 +42,7 @@ def test_the_paper_writes_its_figure_and_table(tmp_path):
         assert table[f"toll_{start}"].values == pytest.approx(table["toll_optimal"], rel=0.1)
 
 
+@expecting(ON_FIXED_ROUTES)
 def test_the_findings_follow_the_evidence(shared):
     def holds(theta, **options):
         instance = pigou.load_instance(shared / "cases/sioux-falls.toml", {"choice.theta": theta})

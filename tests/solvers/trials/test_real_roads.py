@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import PAPER
+from helpers import ON_FIXED_ROUTES, PAPER, expecting
 
 import pigou
 from pigou.solvers.attempt import SolverOptions
@@ -14,6 +14,8 @@ from pigou.solvers.trials.limits import Limits
 from pigou.solvers.trials.loop import TrialLoop
 from pigou.solvers.trials.observers import Conditions, SimulatedRoad
 from pigou.solvers.trials.stopping import Stop
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +62,7 @@ def test_each_fault_is_what_it_says(town):
     assert np.corrcoef(levels[1:], levels[:-1])[0, 1] > 0.4
 
 
+@expecting("The stop's estimate cannot see", "stops that claimed")
 def test_wrong_values_of_time_give_the_tolls_of_a_social_value(town):
     believed = Conditions(value_error=0.3).believed(town.instance, 0)
     pairs = zip(town.instance.classes, believed.value_of_time, strict=True)
@@ -112,6 +115,7 @@ def test_a_missing_count_follows_from_the_others_at_a_junction():
     np.testing.assert_allclose(filled.sum(axis=0), true.sum(axis=0), rtol=1e-6)
 
 
+@expecting("The stop's estimate cannot see", "stops that claimed")
 def test_totals_alone_come_near_the_optimum(town):
     for row in run(town, "anderson,guided", totals_only=True, accuracy=0.001).rules():
         assert 1e-5 < row["toll_gap"] < 0.02
@@ -141,6 +145,7 @@ def test_the_papers_test_waits_for_tolls_that_are_still_rising(town):
 
 
 @pytest.mark.parametrize("rule", ["anderson", "guided"])
+@expecting("have no count")
 def test_with_uncounted_links_no_accuracy_is_claimed(town, rule):
     result = run(town, rule, uncounted=0.7, accuracy=0.01, max_trials=30)
     (row,) = result.rules()

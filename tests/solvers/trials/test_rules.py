@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import PAPER
+from helpers import ON_FIXED_ROUTES, PAPER, expecting
 from variants import OTHERS, STOCHASTIC, variant
 
 import pigou
+
+pytestmark = expecting(ON_FIXED_ROUTES)
 
 
 def run(instance, rules, **options):
@@ -78,6 +80,7 @@ def test_a_claim_of_accuracy_is_true_on_random_networks(seed):
 
 
 @pytest.mark.parametrize("name", [*STOCHASTIC, *list(OTHERS)[:2]])
+@expecting("The network is overloaded", "With a social value of time")
 def test_every_variant_is_reached(name):
     result = run(variant(name), "anderson,guided", accuracy=1e-4, max_trials=25)
     for row in result.rules():
@@ -123,6 +126,7 @@ def test_a_rule_sees_no_demand():
     assert not any(seen[0].instance.tables)
 
 
+@expecting("Wild failed in trial")
 def test_a_rule_that_breaks_down_is_reported_and_the_others_go_on():
     class Wild(pigou.Rule):
         def plan(self, history):
@@ -139,6 +143,7 @@ def test_the_start_does_not_change_the_end():
     assert all(result.rules()[0]["toll_gap"] < 1e-5 for result in results)
 
 
+@expecting("has several solutions here")
 def test_ending_on_another_solution_of_eq_14_is_said():
     """From the even split, trial and error stays on the saddle at tolls of (3, 3)."""
     result = run(pigou.load_instance("two-link", {"choice.theta": 2}), "msa")
