@@ -153,6 +153,7 @@ class Document:
 
     def _explain(self, problem: Any, model: type[Section]) -> str:
         key = problem["loc"]
+        key = (key[0], *key[1].split(".")) if key[0] == "uncertainty" and key[1:] else key
         key = next((key[: key.index(own) + 1] for own in _EITHER if own in key), key)
         where, name = self.where(*key), ".".join(p for p in key if isinstance(p, str))
         if problem["type"] == "extra_forbidden":

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
+from pigou.formulation.travellers.rates import amount
 from pigou.instances.readers.settings import (
     ANY_CASE,
     LinkSettings,
@@ -33,6 +34,30 @@ def typed_rate(value: Any) -> Any:
     return float(number) if isinstance(number, int) else number
 
 
+def checked_range(ends: Any) -> list[Any]:
+    """An input's low and high: two numbers, or two rates by time."""
+    if not (isinstance(ends, list | tuple) and len(ends) == 2):
+        raise ValueError(f"expected a low and a high value such as [0.9, 1.1], not {ends!r:.60}")
+    low, high = map(typed_rate, ends)
+    if not (isinstance(low, float | str) and isinstance(high, type(low))):
+        raise ValueError("the low and the high must both be numbers, or both be rates by time")
+    if not 0 < amount(low) < amount(high) < 1e15:
+        raise ValueError("the low must be above 0, and the high above the low")
+    return [low, high]
+
+
+def _dotted(table: Any) -> Any:
+    """Keys with dots, which TOML takes for tables unless they are in quotes."""
+    if not isinstance(table, dict):
+        return table
+    parts = ((key, _dotted(own)) for key, own in table.items())
+    return {
+        f"{key}.{name}".rstrip("."): value
+        for key, own in parts
+        for name, value in (own if isinstance(own, dict) else {"": own}).items()
+    }
+
+
 def _listed(value: Any) -> Any:
     """One link's number, or several typed without brackets, as a list."""
     if isinstance(value, str) and re.fullmatch(r"[\d\s,;]+", value):
@@ -45,6 +70,9 @@ def _words(value: Any) -> Any:
 
 
 Sensitivity = Annotated[Any, BeforeValidator(typed_rate)]
+Ranges = Annotated[
+    dict[str, Annotated[Any, BeforeValidator(checked_range)]], BeforeValidator(_dotted)
+]
 File = Annotated[str, Field(min_length=1)]
 SomeLinks = Annotated[list[str] | File, BeforeValidator(_listed)]
 """Link ids, or a file that lists them."""
@@ -156,6 +184,7 @@ class Settings(Section):
     classes: Annotated[list[ClassSettings], Field(min_length=1, max_length=MAX_CLASSES)]
     periods: Annotated[list[PeriodSettings], Field(max_length=MAX_PERIODS)] | None = None
     today: TodaySettings | None = None
+    uncertainty: Ranges | None = None
     allow: Annotated[Any, BeforeValidator(allowances)] = None
     currency: Annotated[str, Field(max_length=12)] | None = None
 

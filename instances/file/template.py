@@ -66,6 +66,7 @@ _KEYS: dict[str, dict[str, tuple[str, Any]]] = {
         "cost_per_length": ("money per unit of the links' length", None),
     },
 }
+_TABLES = (*_KEYS, "uncertainty")
 _OPENING = """\
 # A pigou instance. Paths are relative to this file.
 # The classes are those of Zhao and Kockelman (2006): put in your own. Under [demand], [choice]
@@ -132,7 +133,7 @@ def instance_text(values: Mapping[str, Any], opening: str) -> str:
 
 
 def _lines(values: Mapping[str, Any]) -> Iterator[str]:
-    yield from (f"{name} = {_toml(value)}" for name, value in values.items() if name not in _KEYS)
+    yield from (f"{name} = {_toml(value)}" for name, value in values.items() if name not in _TABLES)
     for title, keys in _KEYS.items():
         for table in values.get(title, ()) if title in LISTS else [values.get(title, {})]:
             yield f"\n[[{title}]]" if title in LISTS else f"\n[{title}]"
@@ -143,6 +144,9 @@ def _lines(values: Mapping[str, Any]) -> Iterator[str]:
                         f"{'' if name in table else '# '}{name} = {_toml(table.get(name, example))}"
                     )
                     yield f"{line:<26}  # {comment}" if comment else line
+    if ranges := values.get("uncertainty"):
+        yield "\n[uncertainty]  # the 10th and 90th percentile of each input, for pigou risk"
+        yield from (f"{quoted(key)} = {_toml(ends)}" for key, ends in ranges.items())
     yield ""
 
 

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from pigou.formulation.errors import InputError, PigouError, SolverError
 from pigou.formulation.instance import Instance
+from pigou.formulation.pricing.accounts import Appraisal
 from pigou.formulation.pricing.scheme import Scheme
 from pigou.formulation.problem import Problem
 from pigou.formulation.task import Task
@@ -14,12 +16,13 @@ from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.equilibrium.progress import stage
 from pigou.solvers.optimum import methods
 from pigou.solvers.optimum.solve import solve
-from pigou.solvers.solution import schemes, tables
+from pigou.solvers.solution import appraisal, schemes, tables
 from pigou.solvers.solution.solution import Solution
 from pigou.solvers.solution.verdict import money
 from pigou.solvers.solution.warnings import far_off
 
 Results = dict[str, Solution | PigouError]
+APPRAISED = ("yearly_revenue", "yearly_cost", "net_present_value", "benefit_cost_ratio")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,9 +53,20 @@ class SchemeComparison:
         return [name for name in self.results if name not in self.solved]
 
     @property
+    def ranked(self) -> list[str]:
+        """The solved schemes, best first: by net present value if they have one, else by gain."""
+        return sorted(self.solved, key=lambda name: -_merit(self.solved[name]))
+
+    @property
     def leader(self) -> str:
-        """The name of the scheme that gains most."""
-        return max(self.solved, key=lambda name: _gain(self.solved[name]))
+        """The name of the first of those."""
+        return self.ranked[0]
+
+    @property
+    def recommended(self) -> str | None:
+        """The same, unless doing nothing is as good."""
+        best = self.reference
+        return self.leader if tables.without_noise(_gain(best), best) > 0 < _merit(best) else None
 
     @property
     def reference(self) -> Solution:
@@ -61,10 +75,14 @@ class SchemeComparison:
 
     @property
     def verdict(self) -> str:
-        """Which scheme gains most, and how much."""
+        """Which scheme is best, and by how much."""
         best, baseline = self.reference, self.instance.baseline.words
         gain, several = best.welfare_gain or 0.0, len(self.results) > 1
-        if gain > tables.resolution(best):
+        if (value := best.net_present_value) is not None:
+            text = f"“{self.leader}” has {'the highest' if several else 'a'} net present value"
+            text += f"{',' if several else ' of'} {money(value, self.instance)}."
+            text = text if self.recommended else f"No scheme pays for its costs. {text}"
+        elif self.recommended:
             text = f"“{self.leader}” gains {'most, ' * several}{money(gain, self.instance)}"
             text += f" over {baseline}"
             if (share := tables.share_of_gain(best.toll_gain or 0.0, self.first_best)) is not None:
@@ -85,29 +103,42 @@ class SchemeComparison:
             for name, own in each.items()
             for text in own
         )
-        return tuple(dict.fromkeys(named))
+        costs = {
+            name: own.scheme.costs
+            for name, own in self.solved.items()
+            if isinstance(own.scheme, Scheme)
+        }
+        free = [name for name in costs if any(costs.values()) and not costs[name]]
+        unpriced = f"These schemes state no [costs], so they rank as if free: {', '.join(free)}."
+        return (*dict.fromkeys(named), *[unpriced] * bool(free))
 
     def _row(self, name: str, result: Solution | PigouError) -> dict[str, Any]:
         if isinstance(result, PigouError):
             status = "refused" if isinstance(result, InputError) else "not_converged"
             return {"scheme": name, "status": status, "verdict": str(result)}
-        gain, before = result.welfare_gain or 0.0, result.baseline or result
-        gains = tables.by_class(
-            "gain", result.instance, result.class_surplus - before.class_surplus
+        before, refunds = result.baseline or result, appraisal.refunds(result)
+        gain, by_tolls = (
+            tables.without_noise(own or 0.0, result)
+            for own in (result.welfare_gain, result.toll_gain)
         )
+        surplus, appraised = result.class_surplus - before.class_surplus, appraisal.summary(result)
+        gains = tables.by_class("gain", result.instance, surplus)
+        if refunds is not None:
+            gains |= tables.by_class("refunded_gain", result.instance, surplus + refunds)
         other_roads = self.instance.as_today is not self.instance
         has_background = self.instance.network.preload.any()
         figures: dict[str, Any] = {
             "welfare_gain": gain,
-            **({"toll_gain": result.toll_gain or 0.0} if other_roads else {}),
-            "share_of_first_best": tables.share_of_gain(result.toll_gain or 0.0, self.first_best),
+            **({"toll_gain": by_tolls} if other_roads else {}),
+            "share_of_first_best": tables.share_of_gain(by_tolls, self.first_best),
             "revenue": result.revenue,
             "trips": result.trips,
             "vehicle_hours": result.total_time / 60,
             "vehicle_distance": result.vehicle_distance,
             "external_cost": result.external_cost,
             **({"background_cost": result.background_cost} if has_background else {}),
-            **gains,
+            **{name: tables.without_noise(float(own), result) for name, own in gains.items()},
+            **{name: appraised[name] for name in APPRAISED if name in appraised},
             "route_gap": result.route_gap,
         }
         numbers = {key: tables.number(value) for key, value in figures.items()}
@@ -118,7 +149,7 @@ class SchemeComparison:
         import pandas as pd
 
         rows = [self._row(*result) for result in self.results.items()]
-        return pd.DataFrame(rows, columns=list(self._row(self.leader, self.reference)))
+        return pd.DataFrame(rows, columns=[*dict.fromkeys(chain(max(rows, key=len), *rows))])
 
     def summary(self) -> dict[str, Any]:
         """The leader's summary, and a row for each scheme, the baseline and the first best."""
@@ -132,6 +163,8 @@ class SchemeComparison:
             "verdict": self.verdict,
             "warnings": list(self.warnings),
             "schemes": rows,
+            "ranked": self.ranked,
+            "recommended": self.recommended,
             "baseline": self._row(self.instance.baseline.words, best.baseline or best),
             "first_best": self._row("first best", best),
         }
@@ -164,9 +197,20 @@ def compare_schemes(
     """Solve each scheme from the same start, as ``solve`` would. No rival changes its figures."""
     results = {
         name: _solved(Task(problem, None, scheme), name, method, options)
-        for name, scheme in given.items()
+        for name, scheme in _appraised_alike(given).items()
     }
     return SchemeComparison(results, _first_best(problem, results, options))
+
+
+def _appraised_alike(given: Mapping[str, Scheme]) -> Mapping[str, Scheme]:
+    """If any scheme has a net present value then all need one, on the same terms."""
+    terms = {own.appraisal or Appraisal(): name for name, own in given.items() if own.is_appraised}
+    if len(terms) > 1:
+        raise InputError(
+            f"{' and '.join(terms.values())} differ in their [appraisal], so their net present "
+            "values cannot be compared. Give them the same per_year, years and discount."
+        )
+    return {name: replace(own, appraisal=next(iter(terms), None)) for name, own in given.items()}
 
 
 def _solved(task: Task, name: str, method: str, options: SolverOptions) -> Solution | PigouError:
@@ -192,6 +236,10 @@ def _first_best(problem: Problem, results: Results, options: SolverOptions) -> S
             other = solve(Task(leader.problem, start=leader.arc_flows), methods.AUTO, options)
             best = max(best, other, key=_gain)
     return best
+
+
+def _merit(solution: Solution) -> float:
+    return _gain(solution) if (value := solution.net_present_value) is None else value
 
 
 def _gain(solution: Solution) -> float:

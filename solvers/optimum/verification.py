@@ -62,8 +62,15 @@ class Verification:
 
     @property
     def passed(self) -> bool:
-        """Whether the loss is within the tolerance."""
-        return self.welfare_loss <= self.allowed_loss
+        """Whether the loss is within the tolerance, and the scheme's limits are kept."""
+        return self.welfare_loss <= self.allowed_loss and not self.missed
+
+    @property
+    def missed(self) -> list[str]:
+        """A clause on each limit that the tolls miss by more than rounding them would."""
+        at, limits = self.given.outcome, self.optimum.charges.limits if self.optimum.charges else []
+        short = (own for own in limits if own.slack(at) < -1e-3 * own.size(abs(at.revenue)))
+        return [own.missed(at, "these tolls give") for own in short]
 
     @property
     def share_of_gain(self) -> float | None:
@@ -94,7 +101,9 @@ class Verification:
         loss, gain = self.welfare_loss, self.given.welfare_gain or 0.0
         resolution, proven = tables.resolution(self.optimum), self.optimum.certificate.proven_global
         best = "the optimum" if proven else "the best tolls found"
-        if loss < -resolution:
+        if self.missed:
+            yield f"Fail: {'; '.join(self.missed)}."
+        elif loss < -resolution:
             yield f"Pass: these tolls beat the optimum that was found, by {self._money(-loss)}."
         else:
             lost, allowed = map(self._money, (max(loss, 0), self.allowed_loss))
@@ -139,6 +148,7 @@ class Verification:
         return self.given.summary() | {
             "verdict": self.verdict,
             "passed": self.passed,
+            "missed": self.missed,
             **{
                 name: tables.number(getattr(self, name)) for name in (*gaps, "toll_gap", "flow_gap")
             },

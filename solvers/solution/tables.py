@@ -45,6 +45,11 @@ def resolution(solution: "Solution") -> float:
     return 1e-8 * float(time_cost + abs(solution.revenue))
 
 
+def without_noise(amount: float, solution: "Solution") -> float:
+    """A sum of money, or 0 if it is within that."""
+    return 0.0 if abs(amount) <= resolution(solution) else float(amount)
+
+
 def summary(solution: "Solution") -> dict[str, Any]:
     """The totals and the certificate, ready for JSON."""
     pairs, untolled = solution.problem.pairs, solution.untolled

@@ -117,3 +117,5 @@ from .solvers.trials.result import Run as Run
 from .solvers.trials.rules import Rule as Rule, StepRule as StepRule
 from .sweeps.api import sweep as sweep
 from .sweeps.result import Sweep as Sweep
+from .sweeps.risk import risk as risk
+from .sweeps.risk_result import Risk as Risk

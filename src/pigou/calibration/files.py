@@ -17,7 +17,7 @@ from pigou.instances.file.template import instance_text
 from pigou.instances.readers.trips import trips_in_file
 from pigou.instances.tables.reading import Reading
 from pigou.outputs.provenance import file_hash
-from pigou.solvers.calibration.estimates import figures, rates
+from pigou.solvers.calibration.estimates import SCALE, figures, rates
 
 NO_FILES = (
     "The prior was built or changed in Python, so saving writes no instance.toml. The fitted "
@@ -43,6 +43,10 @@ def instance_files(prior: Instance, fitted: Instance) -> dict[str, Any]:
     _set_parameters(settings, prior, fitted)
     read = {path.resolve() for _, _, path, _ in named_files(settings)}
     files = dict(_fitted_trips(settings, prior, fitted, taken))
+    if ranges := dict(fitted.source.settings.get("uncertainty", {})):
+        scale = prior.source.settings["demand"]["scale"] / settings["demand"].get("scale", 1.0)
+        ranges |= {key: [own / scale for own in ranges[key]] for key in ranges.keys() & {SCALE}}
+        settings["uncertainty"] = ranges
     named = [own for own in named_files(settings) if own[0][own[1]] not in files]
     # A file that no key names, such as the config.csv of GMNS, is found beside another.
     beside = [p for p in map(Path, prior.source.files) if p not in read and p.suffix != ".toml"]

@@ -1,7 +1,7 @@
 """A calibration: the fitted instance, and how well it and the prior agree with the counts."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from pigou.solvers.calibration.estimates import ParameterEstimate, summarised
 from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.solution.tables import as_html, link_columns, number
 from pigou.solvers.trials.result import percent
+from pigou.sweeps.uncertainty import calibrated_ranges
 
 PERIOD = 3.0
 """How many times more or less than the prior's traffic may be counted without a warning."""
@@ -50,6 +51,14 @@ class Calibration:
     noise: float | None = None
     doubts: tuple[str, ...] = ()
     cells: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """The fitted instance brings its intervals to ``risk``."""
+        if self.figures:
+            source, ranges = self.instance.source, calibrated_ranges(self.instance, self.figures)
+            settings = {**source.settings, "uncertainty": {own.key: own.stated for own in ranges}}
+            fitted = replace(self.instance, source=replace(source, settings=settings))
+            object.__setattr__(self, "instance", fitted)
 
     @property
     def estimates(self) -> dict[str, float]:

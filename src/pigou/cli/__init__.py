@@ -18,6 +18,7 @@ from pigou.cli.console import reporting, say
 from pigou.cli.fetch import fetch
 from pigou.cli.init import init
 from pigou.cli.paper import paper
+from pigou.cli.risk import risk
 from pigou.cli.run import run
 from pigou.cli.solve import solve
 from pigou.cli.sweep import sweep
@@ -34,6 +35,7 @@ app.command()(run)
 app.command()(solve)
 app.command()(verify)
 app.command()(compare)
+app.command()(risk)
 app.command()(sweep)
 app.command()(paper)
 app.command()(calibrate)

@@ -8,7 +8,7 @@ import typer
 import pigou
 from pigou.cli import options
 from pigou.cli.console import show, show_table
-from pigou.cli.display import figure, show_problem
+from pigou.cli.display import appraisal_titles, figure, show_problem
 from pigou.cli.results import Destination
 
 if TYPE_CHECKING:
@@ -124,17 +124,25 @@ def _show(result: "Comparison") -> None:
         show(f"{row['method']}: {row['verdict']}")
 
 
+def _cell(name: str, value: float | None) -> str:
+    if name.startswith("share"):
+        return "a loss" if value and value < 0 else figure(value, ".1%")
+    return figure(value)
+
+
 def _show_schemes(result: "SchemeComparison") -> None:
     from pigou.solvers.solution.verdict import money
 
     summary, instance = result.summary(), result.instance
-    solved = [row for row in summary["schemes"] if row["scheme"] in result.solved]
+    solved = [row for name in result.ranked for row in summary["schemes"] if row["scheme"] == name]
     cases = [summary["baseline"], *solved, summary["first_best"]]
     classes = dict.fromkeys(own.group or own.name for own in instance.classes)
     titles = _TOTALS | {f"gain_{name}": f"Gain of {name}" for name in classes}
     for name in titles:
         if name.startswith(("welfare", "revenue", "external", "background", "gain_")):
             titles[name] = instance.in_money(titles[name])
+    titles |= {f"refunded_gain_{n}": instance.in_money(f"Gain of {n}, refunded") for n in classes}
+    titles |= appraisal_titles(instance)
     show_problem(result.reference)
     show()
     show(result.verdict, style="bold")
@@ -142,7 +150,7 @@ def _show_schemes(result: "SchemeComparison") -> None:
     show_table(
         ["", *(case["scheme"] for case in cases)],
         (
-            [title, *(figure(c[name], ".1%" if name.startswith("share") else None) for c in cases)]
+            [title, *(_cell(name, c.get(name)) for c in cases)]
             for name, title in titles.items()
             if name == "welfare_gain" or any(case.get(name) for case in cases)
         ),

@@ -9,12 +9,17 @@ if TYPE_CHECKING:
     from pigou.formulation.instance import Instance
     from pigou.solvers.solution.solution import Solution
 
+NOISE = 1e-7
+"""Money, trips or minutes below this are rounding."""
+_PRICE = "Shadow price", "shadow_price", None
+
 
 def figure(value: Any, form: str | None = None) -> str:
     """A number to read at a glance, or a dash where there is none."""
     if value is None or not math.isfinite(value):
         return "–"
     if form is None:
+        value = 0 if abs(value) < NOISE else value
         form = ",.2f" if 10 <= abs(value) < 1e4 else ",.0f" if 1e4 <= abs(value) < 1e15 else ".4g"
     return format(value, form)
 
@@ -62,7 +67,6 @@ def show_totals(columns: dict[str, "Solution | None"]) -> None:
         priced("Revenue"): "revenue",
         **({priced("External cost"): "external_cost"} if instance.external_cost.any() else {}),
         **({priced("Background traffic's time"): "background_cost"} if has_background else {}),
-        priced("Welfare"): "welfare",
         priced("Welfare gain"): "welfare_gain",
     }
     if other_roads:
@@ -72,11 +76,69 @@ def show_totals(columns: dict[str, "Solution | None"]) -> None:
         rows["  from the tolls"] = "toll_gain"
     show_table(
         ["", *present],
-        (
-            [row, *(figure(getattr(s, name)) for s in present.values())]
-            for row, name in rows.items()
-        ),
+        ([row, *(_total(s, name) for s in present.values())] for row, name in rows.items()),
     )
+
+
+def _total(solution: "Solution", name: str) -> str:
+    from pigou.solvers.solution.tables import without_noise
+
+    value = getattr(solution, name)
+    return figure(without_noise(value, solution) if value and name.endswith("gain") else value)
+
+
+def show_targets(summary: dict[str, Any]) -> None:
+    """What each target reached."""
+    if rows := summary.get("targets"):
+        last = ("Met in", "chance_met", ".0%") if "chance_met" in rows[0] else _PRICE
+        show()
+        show_table(
+            ["Target", "", "Limit", "Reached", last[0]],
+            (
+                [
+                    row["target"],
+                    row["unit"],
+                    figure(row["limit"]),
+                    figure(round(row["reached"], 3)),
+                    figure(row[last[1]], last[2]),
+                ]
+                for row in rows
+            ),
+            left=2,
+        )
+
+
+def _show_accounts(solution: "Solution") -> None:
+    """The targets, the gains after a refund, and whether the scheme pays."""
+    from pigou.solvers.solution import appraisal
+
+    summary, priced = appraisal.summary(solution), solution.instance.in_money
+    show_targets(summary)
+    if "refund" in summary:
+        show()
+        table = solution.classes()[["class", "surplus_change", "refund", "gain_after_refund"]]
+        show_table(
+            ["Class", *map(priced, ("Gain", "Refund", "Gain after the refund"))],
+            ([name, *(figure(round(own, 3)) for own in row)] for name, *row in table.to_numpy()),
+        )
+    if terms := summary.get("appraisal"):
+        show()
+        titles = appraisal_titles(solution.instance).items()
+        show_table(None, ([title, figure(summary[name])] for name, title in titles))
+        show(
+            f"That is for {terms['per_year']:g} times a year over {terms['years']:g} years, "
+            f"discounted at {terms['discount']:.1%}."
+        )
+
+
+def appraisal_titles(instance: "Instance") -> dict[str, str]:
+    """By the entries of a summary."""
+    return {
+        "yearly_revenue": instance.in_money("Revenue a year"),
+        "yearly_cost": instance.in_money("Running cost a year"),
+        "net_present_value": instance.in_money("Net present value"),
+        "benefit_cost_ratio": "Benefit-cost ratio",
+    }
 
 
 def show_certificate(solution: "Solution") -> None:
@@ -138,6 +200,7 @@ def show_solution(solution: "Solution") -> None:
     )
     show_totals({baseline.words.capitalize(): solution.baseline, title: solution})
     show_levels(solution)
+    _show_accounts(solution)
     if choice := solution.toll_choice:
         show()
         priced = solution.instance.in_money

@@ -70,6 +70,16 @@ SchemeOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="A scheme file: cordon, distance or other charges."),
 ]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Processes on this machine.", show_default="one a core"),
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")
+]
+TimeoutOption = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Fail a case that takes longer.")
+]
 IpoptOption = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="casadi, executable or cyipopt.", show_default="casadi"),

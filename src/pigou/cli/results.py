@@ -15,6 +15,7 @@ _OWN_FILES = {
     "solve": _SOLVED,
     "verify": _SOLVED,
     "compare": (*_SOLVED, "methods.csv"),
+    "risk": (*_SOLVED, "draws.csv", "uncertainty.csv"),
     "run": (*_SOLVED, "trials.csv", "gaps.png"),
     "calibrate": ("instance.toml", "trips.csv", "fit.csv", "estimates.csv"),
     "counters": ("counters.csv",),

@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from pigou.arguments import warn
-from pigou.formulation.compiled import thread_count
-from pigou.formulation.errors import InputError, require_positive
 from pigou.formulation.problem import Problem
 from pigou.outputs import provenance
 from pigou.outputs.folder import check
@@ -15,12 +13,10 @@ from pigou.outputs.saving import plain
 from pigou.report import figure_formats
 from pigou.solvers.trials.rules import Rule
 from pigou.sweeps.grid import Grid
-from pigou.sweeps.pools import dask_pool, local_pool
+from pigou.sweeps.pools import pool_of
 from pigou.sweeps.result import Sweep
 from pigou.sweeps.runner import SweepRunner
 from pigou.sweeps.store import Store
-
-MAX_WORKERS = 1_024
 
 
 def sweep(
@@ -59,21 +55,14 @@ def sweep(
     source = instance.instance if isinstance(instance, Problem) else instance
     plan = Grid.of(source, grid or {}, {**(overrides or {}), **options}, rules, seeds)
     formats = ("png", *figure_formats(figures))
-    if timeout is not None:
-        require_positive("timeout", timeout)
-    if workers is not None and scheduler is not None:
-        raise InputError("a scheduler has its own workers, so leave out workers")
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
-        raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS:,}")
     place = None if folder is None else Path(folder)
     if place:
         names = ["sweep.csv", *(f"sweep.{form}" for form in formats)]
         check(place, [*names, "trials.csv"] if plan.rules else names, ())
 
-    runner = SweepRunner(plan, Store(place), timeout)
-    count = min(workers or thread_count(), plan.size)
-    with local_pool(count) if scheduler is None else dask_pool(scheduler) as pool:
-        runner.finish(pool)
+    with pool_of(workers, scheduler, timeout, plan.size) as pool:
+        runner = SweepRunner(Store(place), timeout, grid=plan)
+        runner.finish(pool, runner.jobs(), plan.size)
     result = _result(runner)
     if place:
         result.save(place, figures=formats)

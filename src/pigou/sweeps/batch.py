@@ -1,7 +1,7 @@
 """The unit of work that is sent to a process, and the records that come back."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
@@ -64,20 +64,10 @@ class Batch:
 
     def records(self) -> list[Record] | Record:
         """A record for each seed, or the one failure that stands for them all."""
-        if self.version != VERSION:
-            return failure(f"the worker has pigou {VERSION}, and not {self.version}")
         if self.formulation:
             formulations()[self.formulation.name] = self.formulation
-        start = time.perf_counter()
-        try:
-            records = self._simulate(self.rule) if self.rule else self._solve()
-        except NotConvergedError as error:
-            return failure(str(error), "not_converged")
-        except PigouError as error:
-            return failure(str(error)) | {"refused": isinstance(error, InputError)}
-        for record in records:
-            record["row"]["seconds"] = round((time.perf_counter() - start) / len(records), 3)
-        return records
+        rule = self.rule
+        return recorded(self.version, lambda: self._simulate(rule) if rule else self._solve())
 
     def _solve(self) -> list[Record]:
         solution = pigou.solve(self.instance, **self.options)
@@ -93,6 +83,22 @@ class Batch:
             row = _row(whole.reference, figures, alone.warnings)
             records.append({"row": row, "trials": list(path.rows)})
         return records
+
+
+def recorded(version: str, work: Callable[[], list[Record]]) -> list[Record] | Record:
+    """The records of some work that this version of pigou asked for, or its failure."""
+    if version != VERSION:
+        return failure(f"the worker has pigou {VERSION}, and not {version}")
+    start = time.perf_counter()
+    try:
+        records = work()
+    except NotConvergedError as error:
+        return failure(str(error), "not_converged")
+    except PigouError as error:
+        return failure(str(error)) | {"refused": isinstance(error, InputError)}
+    for record in records:
+        record["row"]["seconds"] = round((time.perf_counter() - start) / len(records), 3)
+    return records
 
 
 _OVER_SEEDS = ("rule", "toll_gap_p10", "toll_gap_p90")

@@ -5,18 +5,19 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from pigou.formulation.compiled import thread_count
-from pigou.formulation.errors import InputError, SolverError
+from pigou.formulation.errors import InputError, SolverError, require_positive
 from pigou.sweeps.processes import Processes
 
 log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 10
+MAX_WORKERS = 1_024
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,21 @@ class Pool:
 
     submit: Callable[[bytes, float | None], Future[Any]]
     size: Callable[[], int]
+
+
+def pool_of(
+    workers: int | None, scheduler: Any, timeout: float | None, cases: int
+) -> AbstractContextManager[Pool]:
+    """The pool that a user's options ask for."""
+    if timeout is not None:
+        require_positive("timeout", timeout)
+    if workers is not None and scheduler is not None:
+        raise InputError("a scheduler has its own workers, so leave out workers")
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS:,}")
+    if scheduler is not None:
+        return dask_pool(scheduler)
+    return local_pool(min(workers or thread_count(), cases))
 
 
 @contextmanager

@@ -36,33 +36,32 @@ class Case:
     record: Record | None = None
 
 
-Job = tuple[Batch, list[Case]]
+Job = tuple[Any, list[Case]]
+"""Something whose ``records()`` a process can work out, and the cases that they are for."""
 
 
 @dataclass(eq=False)
-class SweepRunner:
-    """A sweep under way. Instances are read as their turn comes, so few are in memory at once.
+class Runner:
+    """Cases under way."""
 
-    Attributes:
-        first: The first instance that could be read.
-        inputs: The hash of every file that was read.
-        assumptions, warnings: What reading the instances assumed and warned of, each once.
-    """
-
-    grid: Grid
     store: Store
     timeout: float | None
     cases: list[Case] = field(default_factory=list)
-    first: Instance | None = None
-    inputs: dict[str, str] = field(default_factory=dict)
-    assumptions: dict[str, None] = field(default_factory=dict)
-    warnings: dict[str, None] = field(default_factory=dict)
     reused: int = 0
     done: int = 0
 
-    def finish(self, pool: Pool) -> None:
-        """Solve every case that is not stored. Raise ``InputError`` if all are bad input."""
-        fresh, again = self._jobs(), deque[Job]()
+    def missing(self, cases: list[Case]) -> list[Case]:
+        """Those that are not in the store. The others get their records."""
+        for case in cases:
+            case.record = self.store.get(case.key)
+        missing = [case for case in cases if case.record is None]
+        self.reused += len(cases) - len(missing)
+        self.done += len(cases) - len(missing)
+        return missing
+
+    def finish(self, pool: Pool, fresh: Iterator[Job], size: int) -> None:
+        """Do the jobs for so many cases. Raise ``InputError`` if all are bad input."""
+        again = deque[Job]()
         running: dict[Future[Any], Job] = {}
         while True:
             slots = pool.size()
@@ -74,7 +73,7 @@ class SweepRunner:
             if not running:
                 break
             waiting = "" if slots else ", and waiting for a worker to join"
-            log.info("%d of %d cases are done%s", self.done, self.grid.size, waiting)
+            log.info("%d of %d cases are done%s", self.done, size, waiting)
             for future in wait(running, 1, FIRST_COMPLETED).done:
                 again += self._take(running.pop(future), _answer(future))
         records = [case.record for case in self.cases if case.record]
@@ -95,7 +94,25 @@ class SweepRunner:
         self.done += len(cases)
         return []
 
-    def _jobs(self) -> Iterator[Job]:
+
+@dataclass(eq=False, kw_only=True)
+class SweepRunner(Runner):
+    """A sweep under way. Instances are read as their turn comes, so few are in memory at once.
+
+    Attributes:
+        first: The first instance that could be read.
+        inputs: The hash of every file that was read.
+        assumptions, warnings: What reading the instances assumed and warned of, each once.
+    """
+
+    grid: Grid
+    first: Instance | None = None
+    inputs: dict[str, str] = field(default_factory=dict)
+    assumptions: dict[str, None] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    def jobs(self) -> Iterator[Job]:
+        """For every case of the grid that is not stored."""
         rules: list[Any] = [*self.grid.rules] or [None]
         seen: dict[str, Point] = {}
         for point in self.grid.points():
@@ -116,10 +133,7 @@ class SweepRunner:
                 for case in cases:
                     keys = [provenance.fingerprint([own, case.seed]) for own in with_rule]
                     case.key = next(filter(self.store.get, keys), keys[0])
-                    case.record = self.store.get(case.key)
-                missing = [case for case in cases if case.record is None]
-                self.reused += len(cases) - len(missing)
-                self.done += len(cases) - len(missing)
+                missing = self.missing(cases)
                 for start in range(0, len(missing), SEEDS_IN_A_BATCH):
                     own = missing[start : start + SEEDS_IN_A_BATCH]
                     yield replace(batch, rule=rule, seeds=tuple(case.seed for case in own)), own
