@@ -128,17 +128,20 @@ class Problem:
             return self
         instance, routes = replace(self.instance, gates=gates), self.routes
         gating, size = instance.gating, instance.network.graph.size
-        unlisted = isinstance(routes, RouteTrees) and not any(gating.capped)
-        if instance.generates_routes:
-            routes = gating.paying(routes.listed())
-        elif gates and not unlisted and self.route_count > MAX_LISTED_ROUTES:
+        on_trees = isinstance(routes, RouteTrees) and not any(gating.capped)
+        if (
+            gates
+            and not (instance.generates_routes or on_trees)
+            and self.route_count > MAX_LISTED_ROUTES
+        ):
             raise TooLargeError(
                 f"this charge on a trip needs a list of routes, and {self.route_count:,.0f} are "
                 f'past the limit of {MAX_LISTED_ROUTES:,}. Use routes.kind = "generated", with a '
                 "larger routes.gap for a cap, or deterministic choice."
             )
-        elif not instance.choice.stochastic:
-            routes = gating.every_way(routes.listed())
+        if not instance.choice.stochastic:
+            routes = self.instance.gating.each_once(routes.listed())
+            routes = (gating.paying if instance.generates_routes else gating.every_way)(routes)
 
         def moved(table: Floats | None) -> Floats | None:
             return None if table is None else widened(table[..., :size], gating.graph.size)

@@ -82,7 +82,10 @@ class Task:
         return FindOptimum if scheme.among_optimal else FindLevels
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "problem", self._gated())
         instance = self.problem.instance
+        if instance.gates and np.shape(self.tolls)[-1:] == (instance.network.size,):
+            raise InputError("tolls on links leave out the charges on a trip. Give arc_payments.")
         for name in ("tolls", "start_tolls", "start"):
             own = instance.on_own_slices(getattr(self, name), flows=name == "start")
             object.__setattr__(self, name, instance.on_arcs(own))
@@ -97,6 +100,10 @@ class Task:
             if not (np.isfinite(self.start) & (self.start >= 0)).all():
                 raise InputError("a flow is negative or not a finite number")
         _ = self.charges, self.among_optimal  # So that an unknown link is refused now.
+
+    def _gated(self) -> Problem:
+        problem = self.problem
+        return problem.with_gates(self.scheme.gates(problem.instance)) if self.scheme else problem
 
     @property
     def pricing(self) -> Pricing:
@@ -147,6 +154,7 @@ class FindEquilibrium(Task):
 
     def __post_init__(self) -> None:
         if self.scheme:
+            object.__setattr__(self, "problem", self._gated())
             object.__setattr__(self, "tolls", self.scheme.pricing(self.problem.instance).given)
         super().__post_init__()
 

@@ -1,26 +1,37 @@
 """One charge of a scheme: where it is levied, on whom, and at what levels."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import MAX_AMOUNT, Floats, Ints
+from pigou.formulation.arrays import MAX_AMOUNT, Floats, Ints, Mask
 from pigou.formulation.errors import InputError, some, suggest
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.network import METRES, Network
 from pigou.formulation.pricing.place import Place
+from pigou.formulation.routes.gates import Gate
+from pigou.formulation.variant import added
 
 BY_LENGTH = ("mile", "kilometre", "length")
-UNITS = ("passage", *BY_LENGTH)
+UNITS = ("passage", "trip", *BY_LENGTH)
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """A charge on a network: the toll on each link (row) for one unit of each level (column)."""
+    """A charge on a network.
+
+    Attributes:
+        basis: The toll on each arc (row) for one unit of each level (column).
+        links: Likewise 1 on the links of each level.
+        caps: The toll on each arc whatever the levels.
+    """
 
     basis: Any
+    links: Any
+    caps: Floats
     lower: Floats
     upper: Floats
     names: list[str]
@@ -32,8 +43,8 @@ class Charge(Place):
 
     Attributes:
         into, out_of, within, links: Where it is levied, as for any ``Place``.
-        per: ``"passage"``, ``"mile"``, ``"kilometre"``, or ``"length"`` for each unit of the
-            network's own lengths.
+        per: ``"passage"``, ``"mile"``, ``"kilometre"``, ``"length"`` for each unit of the network's
+            own lengths, or ``"trip"``: once, however many of its links a trip uses.
         classes: Who pays. One vehicle of a class that is named pays the level. By default all
             pay, and the level is for one car: a vehicle pays it times its ``pce``.
         each: True gives each link a level of its own. With ``links`` it may also be a label for
@@ -41,6 +52,9 @@ class Charge(Place):
         lower, upper: The bounds, 0 and none by default. With ``each`` they may differ by link.
         level: Fixes the level.
         periods: When it is levied. By default always. With ``each``, levels differ by period.
+        trips_per_payment: How many trips share one payment of a charge per trip.
+        cap: The most that a car pays in one trip of a charge by passage or length.
+        factors: By a class's name, how many times one vehicle pays what a car does.
     """
 
     kind = "charge"
@@ -53,6 +67,9 @@ class Charge(Place):
     lower: Any = None
     upper: Any = None
     level: float | None = None
+    trips_per_payment: float = added(1.0)
+    cap: float | None = added(None)
+    factors: Mapping[str, float] | None = added(None)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,6 +78,16 @@ class Charge(Place):
         if self.classes is not None:
             object.__setattr__(self, "classes", self._ids("classes"))
         self._check_bounds()
+        self._check_trips()
+
+    @property
+    def on_trips(self) -> bool:
+        """Whether what a trip pays is no sum over its links."""
+        return self.per == "trip" or self.cap is not None
+
+    def gate(self, network: Network) -> Gate:
+        """What routes must know of it, if it is ``on_trips``."""
+        return Gate(self.name, tuple(sorted(self.positions(network).tolist())), self.per != "trip")
 
     def unit(self, network: Network) -> str:
         """What its level is for. That is ``length`` only where the network's unit is not known."""
@@ -68,16 +95,26 @@ class Charge(Place):
 
     def multiples(self, instance: Instance) -> Floats:
         """How many times the level one vehicle of each class pays."""
-        if self.classes is None:
-            return instance.pce
-        names = [set(c.names) for c in instance.classes]
-        wanted, known = set(map(str, self.classes)), sorted(set().union(*names))
-        for name in sorted(wanted - set(known)):
-            raise self._fault("classes", f"no class is {name!r}. {suggest(name, known)}")
-        return np.array([bool(own & wanted) for own in names], dtype=float)
+        known = dict.fromkeys(name for c in instance.classes for name in c.names)
+
+        def named(key: str, name: str) -> Mask:
+            if name not in known:
+                raise self._fault(key, f"no class is {name!r}. {suggest(name, sorted(known))}")
+            return np.array([name in c.names for c in instance.classes])
+
+        multiples, factors = instance.pce, self.factors or {}
+        if self.classes is not None:
+            multiples = 1.0 * np.any([named("classes", str(own)) for own in self.classes], axis=0)
+        payers = multiples > 0
+        # The widest first, so that a slice's own factor stands.
+        for name in sorted(factors, key=lambda name: -named("factors", name).sum()):
+            if not payers[own := named("factors", name)].any():
+                raise self._fault("factors", f"{name!r} has a factor, but is not among its classes")
+            multiples = np.where(own & payers, factors[name], multiples)
+        return multiples
 
     def levels(self, instance: Instance) -> Levels:
-        """Its levels on this instance's network."""
+        """Its levels on this instance, which has its gate if it is ``on_trips``."""
         from scipy import sparse
 
         network = instance.network
@@ -95,9 +132,16 @@ class Charge(Place):
         if len(odd := at[(lower != lower[first][column]) | (upper != upper[first][column])]):
             cause = f"{network.describe(odd[0])} shares its level, but has bounds of its own"
             raise self._fault("links", cause)
-        entries = self._units(network, at), (at, column)
-        basis = sparse.csr_array(entries, shape=(instance.graph.size, len(names)))
-        return Levels(basis, lower[first], upper[first], names)
+        links = sparse.csc_array((np.ones(len(at)), (at, column)), (network.size, len(names)))
+        units, arcs, caps = self._units(network, at), at, np.zeros(instance.graph.size)
+        if self.on_trips:
+            n, gating = instance.gates.index(self.gate(network)), instance.gating
+            if self.cap is None:
+                arcs, units, column = gating.gate[n, when], units[: len(when)], 0 * when
+            else:
+                arcs, caps[gating.gate[n, when]] = gating.meter[n, at], self.cap
+        basis = sparse.csr_array((units, (arcs, column)), shape=(len(caps), len(names)))
+        return Levels(basis, links, caps, lower[first], upper[first], names)
 
     @property
     def bounds(self) -> tuple[Any, Any]:
@@ -132,10 +176,46 @@ class Charge(Place):
             if not np.all((lower <= level) & (level <= upper)):
                 raise self._fault("level", f"the level {level:g} is not between lower and upper")
 
+    def _check_trips(self) -> None:
+        if self.factors is not None:
+            if not isinstance(self.factors, Mapping):
+                raise self._fault("factors", "factors must be by class, as in { resident = 0.1 }")
+            factors = {str(name): finite("factors", own) for name, own in self.factors.items()}
+            object.__setattr__(self, "factors", factors)
+        is_licence, trips = self.per == "trip", finite("trips_per_payment", self.trips_per_payment)
+        least, what = np.min(self.bounds[0]), "a charge per trip or with a cap"
+        for key, is_wrong, cause in (
+            ("factors", min((self.factors or {}).values(), default=0) < 0, "a factor is negative"),
+            ("cap", self.cap is not None and finite("cap", self.cap) <= 0, "cap must be above 0"),
+            (
+                "cap",
+                self.cap is not None and is_licence,
+                "a charge per trip is paid once, and has no cap",
+            ),
+            ("trips_per_payment", trips < 1, "trips_per_payment must be at least 1"),
+            (
+                "trips_per_payment",
+                trips != 1 and not is_licence,
+                'trips_per_payment needs per = "trip"',
+            ),
+            (
+                "each",
+                self.on_trips and (np.ndim(self.each) or self.each),
+                f"{what} has one level, so it cannot have each",
+            ),
+            (
+                "lower" if self.level is None else "level",
+                self.on_trips and least < 0,
+                f"{what} cannot be a subsidy",
+            ),
+        ):
+            if is_wrong:
+                raise self._fault(key, cause)
+
     def _units(self, network: Network, at: Ints) -> Floats:
         """How many times each link charges the level."""
-        if self.per == "passage":
-            return np.ones(len(at))
+        if self.per not in BY_LENGTH:
+            return np.full(len(at), 1 / self.trips_per_payment)
         length = np.full(len(at), np.nan) if network.length is None else network.length[at]
         if len(unknown := at[~(np.isfinite(length) & (length >= 0))]):
             raise self._fault("per", f"{some(map(network.describe, unknown), 3)} have no length")

@@ -13,6 +13,7 @@ from pigou.formulation.pricing.accounts import Accounts
 from pigou.formulation.pricing.objective import WELFARE, Objective, Outcome
 from pigou.formulation.pricing.pricing import GivenTolls
 from pigou.formulation.pricing.targets import Limit
+from pigou.formulation.routes.gates import Gate
 
 
 @dataclass(eq=False, repr=False)
@@ -74,13 +75,6 @@ class Charges(GivenTolls):
     def named_levels(self) -> dict[str, float]:
         """Each level by its name."""
         return dict(zip(self.names, self.levels.tolist(), strict=True))
-
-    @property
-    def link_counts(self) -> Ints:
-        """On how many links each level is charged."""
-        size, (rows, levels) = self.instance.graph.size, self.basis.nonzero()
-        distinct = np.unique(levels.astype(np.int64) * size + rows % size)
-        return np.bincount(distinct // size, minlength=len(self.names))
 
     def describe(self, level: int) -> str:
         """What a message calls a level."""
@@ -170,6 +164,9 @@ class Chargeable(Protocol):
     @property
     def among_optimal(self) -> bool:
         """Whether it only chooses among the tolls that give the optimal flows."""
+
+    def gates(self, instance: Instance) -> tuple[Gate, ...]:
+        """Those of its charges on a trip."""
 
     def pricing(self, instance: Instance) -> Charges:
         """That on this instance."""

@@ -58,6 +58,14 @@ class Place:
         first = network.original.size * self.when(network)
         return (first[:, None] + self._in_one_period(network.original)).ravel()
 
+    def entering(self, network: Network) -> Ints:
+        """The same for the links that enter its area, unless it only has those that leave."""
+        inside = np.zeros(len(network.nodes), bool)
+        for key in (key for key in ("into", "within") if getattr(self, key) is not None):
+            inside |= self.inside(key, network)
+        at = np.flatnonzero(inside[network.head] & ~inside[network.tail])
+        return at[np.isin(at // network.original.size, self.when(network))]
+
     def when(self, network: Network) -> Ints:
         """Which of the network's periods it applies in."""
         if self.periods is None:

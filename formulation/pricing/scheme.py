@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from pigou.formulation.arrays import Floats
-from pigou.formulation.errors import InputError, some, suggest
+from pigou.formulation.errors import InputError, TooLargeError, some, suggest
 from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.accounts import Accounts, Appraisal, Costs, checked_refund
-from pigou.formulation.pricing.charge import BY_LENGTH, Charge, finite
+from pigou.formulation.pricing.charge import BY_LENGTH, Charge, Levels, finite
 from pigou.formulation.pricing.charges import Charges
 from pigou.formulation.pricing.objective import OBJECTIVES, Objective
 from pigou.formulation.pricing.targets import Target
+from pigou.formulation.routes.gates import MAX_GATES, Gate
 from pigou.formulation.variant import added
 
 
@@ -72,6 +73,17 @@ class Scheme:
             cause = f"each charge needs a name of its own, and these are repeated: {some(repeated)}"
             raise InputError(cause, key="charges")
         object.__setattr__(self, "charges", charges)
+        if (count := sum(own.on_trips for own in charges)) > MAX_GATES:
+            raise TooLargeError(
+                f"{count} charges are per trip or have a cap, and the limit is {MAX_GATES}: each "
+                "doubles the search for routes.",
+                key="charges",
+            )
+        if count and self.among_optimal:
+            cause = (
+                f"{self.objective} chooses tolls on links, so it takes no cap or charge per trip"
+            )
+            raise InputError(cause, key="objective")
         self._check_terms()
 
     def _check_terms(self) -> None:
@@ -117,8 +129,18 @@ class Scheme:
         """Whether any tolls stand beside the charges."""
         return self.tolls is not None and not np.array_equal(self.tolls, "none")
 
+    def gates(self, instance: Instance) -> tuple[Gate, ...]:
+        """Those of its charges on a trip."""
+        return tuple(own.gate(instance.network) for own in self.charges if own.on_trips)
+
+    def gated(self, instance: Instance) -> Instance:
+        """The instance with those gates, if it lacks any."""
+        gates = self.gates(instance)
+        return instance if {*gates} <= {*instance.gates} else replace(instance, gates=gates)
+
     def owners(self, instance: Instance) -> list[Charge]:
         """The charge that each level belongs to."""
+        instance = self.gated(instance)
         return [charge for charge in self.charges for _ in charge.levels(instance).names]
 
     @property
@@ -130,14 +152,20 @@ class Scheme:
         """The scheme on this instance's links and classes, as tolls = basis @ levels."""
         from scipy import sparse
 
-        parts = [charge.levels(instance) for charge in self.charges]
-        blocks, fixed = [part.basis for part in parts], self._standing(instance)
-        if fixed.ndim == 2 or any(charge.classes is not None for charge in self.charges):
-            fixed = instance.payments(fixed)
+        instance = self.gated(instance)
+        parts, fixed = [own.levels(instance) for own in self.charges], self._standing(instance)
+        blocks, caps = [part.basis for part in parts], [part.caps for part in parts]
+        if fixed.ndim == 2 or any(own.classes is not None or own.factors for own in self.charges):
+            fixed, multiples = (
+                instance.payments(fixed),
+                [own.multiples(instance) for own in self.charges],
+            )
             blocks = [
-                sparse.kron(charge.multiples(instance)[:, None], block)
-                for charge, block in zip(self.charges, blocks, strict=True)
+                sparse.kron(own[:, None], block)
+                for own, block in zip(multiples, blocks, strict=True)
             ]
+            caps = [*map(np.outer, multiples, caps)]
+        fixed = sum(caps, fixed)
         charges = Charges(
             instance,
             fixed,
@@ -159,7 +187,7 @@ class Scheme:
                 )
         accounts = Accounts(
             instance,
-            Objective("payments", flows=self._payments(charges, [len(p.names) for p in parts])),
+            Objective("payments", flows=self._payments(instance, parts)),
             self.costs or Costs(),
             self.appraisal or Appraisal(),
             self.refund,
@@ -172,14 +200,17 @@ class Scheme:
             accounts=accounts,
         )
 
-    def _payments(self, charges: Charges, counts: list[int]) -> Any:
+    def _payments(self, instance: Instance, parts: list[Levels]) -> Any:
         """The payments that one vehicle makes, by class and link, if they cost anything."""
         if not (self.costs and self.costs.per_payment):
             return 0.0
-        owner = np.repeat(np.arange(len(counts)), counts)
-        levied = (charges.lower != 0) | (charges.upper != 0)
-        each = (charges.payment_change(1.0 * levied * (owner == n)) for n in range(len(counts)))
-        return sum((paid != 0 for paid in each), 0.0)
+        payments = 0.0 * instance.running_cost
+        for charge, part in zip(self.charges, parts, strict=True):
+            levied = (part.lower != 0) | (part.upper != 0)
+            payments += np.outer(
+                charge.multiples(instance) > 0, part.basis @ levied + (part.caps > 0)
+            )
+        return payments
 
     def _standing(self, instance: Instance) -> Floats:
         size = instance.graph.size

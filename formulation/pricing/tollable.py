@@ -62,6 +62,10 @@ class Tollable:
             raise InputError(f"the network has no link {some(self.links[at < 0])}")
         return at
 
+    def gates(self, instance: Instance) -> tuple[()]:
+        """It charges no trip."""
+        return ()
+
     def pricing(self, instance: Instance) -> Charges:
         """A level for each link or group, which is its toll."""
         self.positions(instance.network)

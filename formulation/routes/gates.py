@@ -111,6 +111,15 @@ class Gating:
             parts.append(self._with_arcs(some, np.outer(at_cap, np.ones(some.size, bool))))
         return concatenated(parts)
 
+    def each_once(self, routes: ListedRoutes) -> ListedRoutes:
+        """Routes with their arcs, of which no two are the same but for how they pay a cap."""
+        if not any(self.capped):
+            return routes
+        at_cap = np.isin(np.arange(self.graph.size), self.gate[self.capped])
+        keep = routes.incidence @ at_cap == 0
+        keep[routes.first[:-1]] |= np.bincount(routes.pair, keep) == 0
+        return routes.only(keep)
+
     def _period(self, routes: ListedRoutes) -> Ints:
         return self.roads.tail[routes.links[routes.start[:-1]]] // self._zones
 

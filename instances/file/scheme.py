@@ -97,6 +97,9 @@ class ChargeSettings(PlaceSettings):
     lower: Bound | None = None
     upper: Bound | None = None
     level: Number | None = None
+    trips_per_payment: Number = 1.0
+    cap: Number | None = None
+    factors: dict[str, Number] | None = None
 
 
 class SchemeSettings(Section):
@@ -237,8 +240,10 @@ def _charge(part: Document, name: str, instance: Instance, reading: Reading) -> 
     keys["per"] = LENGTH.recognise(settings.per) or settings.per
     if (classes := settings.classes) is not None:
         keys["classes"] = None if _is_all(classes, known) else _spelled(classes, known)
+    if factors := settings.factors:
+        keys["factors"] = dict(zip(_spelled([*factors], known), factors.values(), strict=True))
     charge = Charge(**keys)
-    charge.levels(instance), charge.multiples(instance)
+    charge.levels(Scheme([charge]).gated(instance)), charge.multiples(instance)
     if charge.unit(network) in ("foot", "metre"):
         reading.warn(
             f"{part.where('per')}: the level of {charge.name!r} is for each {network.length_unit}, "

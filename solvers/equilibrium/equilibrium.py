@@ -105,6 +105,11 @@ class Equilibrium(ABC):
         """Whether the welfare might hang on a tie between routes."""
         return False
 
+    def users(self, links: Mask) -> Floats:
+        """Each class's trips that use any of these links."""
+        routes, flows = self.route_flows()
+        return flows @ (routes.incidence @ links > 0)
+
     def selected(self, links: Mask) -> Floats:
         """The class link flows of the trips that use these links, once for each that they use."""
         routes, flows = self.route_flows()

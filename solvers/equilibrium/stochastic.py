@@ -84,6 +84,14 @@ class StochasticEquilibrium(Equilibrium):
     def spread(self, trips: Floats) -> Floats:
         return self.loader.spread(self.loading, trips)
 
+    def users(self, links: Mask) -> Floats:
+        """Under logit, the share that avoids them shows in the rise of S if they are priced off."""
+        if type(self.instance.choice) is not Logit:
+            return super().users(links)
+        theta, loading = self.instance.theta[:, None], self.loading
+        dearer = self.loader.load(self.link_costs + 40 / theta * links).costs - loading.costs
+        return (loading.trips * -np.expm1(-theta * dearer)).sum(axis=1)
+
     def selected(self, links: Mask) -> Floats:
         """Logit needs no list of routes. A toll on these links drives off each route's flow in
         proportion to how many it uses, against the mean of its pair."""

@@ -133,8 +133,8 @@ def with_other_arcs(problem: Problem, flows: Floats, tolls: Floats) -> Floats:
         return flows
     if not (given := equilibrium_at(problem, GivenTolls(instance, tolls), flows)).is_smooth:
         raise UnsupportedError(
-            "under deterministic choice, link flows do not tell who makes which turn, so they "
-            "cannot be certified. Judge their tolls with verify."
+            "under deterministic choice, link flows do not tell who makes which turn or pays a "
+            "charge on a trip, so they cannot be certified. Judge their tolls with verify."
         )
     return np.hstack([instance.on_links(flows), given.loading.flows[:, instance.network.size :]])
 

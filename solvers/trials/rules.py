@@ -78,6 +78,11 @@ class Rule(Variant, ABC):
                 "trials cannot aim at targets, min_gain or per_payment. Calibrate the instance to "
                 "the counts, and solve the scheme on that."
             )
+        if charges.instance.gates:
+            raise UnsupportedError(
+                "trials cannot aim at a cap or a charge per trip, which no table of link tolls "
+                "holds. Calibrate the instance to the counts, and solve the scheme on that."
+            )
         if not self.calibrates:
             raise UnsupportedError(
                 f"the rule {self.name} charges each link its marginal cost, which is the wrong "

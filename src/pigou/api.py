@@ -8,10 +8,11 @@ from typing import Any
 from pigou.arguments import (
     InstanceLike,
     as_instance,
+    as_levied,
     as_problem,
     as_schemes,
     as_task,
-    as_tolls,
+    levied_on,
     warn,
 )
 from pigou.formulation.errors import InputError
@@ -138,13 +139,17 @@ def certify(
             f"certify cannot tell whether tolls are those of {task.among_optimal.objective.name}. "
             "Leave out the scheme to judge them as an optimum, and solve with it to compare."
         )
-    given = as_tolls(tolls, task.problem.instance.network, task.problem.instance.classes)
+    given = as_levied(tolls, task.problem.instance)
     if given is None and task.charges:
         raise InputError(
             "the tolls on chosen links or of a scheme do not follow from flows, so give them too"
         )
-    tolls = (task if given is None else Task(task.problem, given)).tolls_at(task.start)
-    flows = solving.with_other_arcs(task.problem, task.start, tolls)
+    flows = task.problem.instance.on_links(task.start)
+    if given is not None:
+        task, given = levied_on(task, given)
+    flows = task.problem.instance.on_arcs(flows)
+    tolls = (task if given is None else Task(task.problem, given)).tolls_at(flows)
+    flows = solving.with_other_arcs(task.problem, flows, tolls)
     solution = solving.certify(task, flows, tolls, residual)
     own_set = wanted_gap(solution.instance) is not None and not isinstance(instance, Problem)
     if own_set and solution.status == "not_converged":
@@ -166,7 +171,8 @@ def verify(
     """Judge a toll table by the welfare that it loses against the optimum.
 
     Args:
-        tolls: As for ``solve``. Links that a table leaves out are free.
+        tolls: As for ``solve``, or a scheme with fixed levels. Links that a table leaves out are
+            free.
         tollable: Measure against the best tolls on these links alone.
         tolerance: The share of the possible gain that the tolls may lose and still pass.
         method: How the optimum is found.
@@ -174,11 +180,11 @@ def verify(
     """
     options = SolverOptions(ipopt=ipopt)
     source = instance if isinstance(instance, Problem) else as_instance(instance)
-    given = as_tolls(tolls, as_instance(source).network, as_instance(source).classes)
+    given = as_levied(tolls, as_instance(source))
     if given is None:
         raise InputError("give the tolls to verify: a table, or none")
     task = as_task(source, options, method, tollable=tollable, scheme=scheme)
-    result = verification.verify(task, given, method, options, tolerance)
+    result = verification.verify(*levied_on(task, given), method, options, tolerance)
     if isinstance(tolls, str | PathLike) and tolls != "none":
         result = replace(result, toll_file=str(tolls))
     warn(result.warnings)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, count
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -136,6 +137,31 @@ def as_scheme(given: Any, instance: Instance) -> Scheme:
     scheme = given if isinstance(given, Scheme) else Scheme(given)  # type: ignore[arg-type]
     scheme.pricing(instance)
     return scheme
+
+
+def as_levied(given: Any, instance: Instance) -> Scheme | Floats | None:
+    """Tolls as for ``as_tolls``, or else a scheme whose levels are all fixed."""
+    is_file = isinstance(given, str | PathLike) and Path(given).suffix.casefold() == ".toml"
+    if not (is_file or isinstance(given, Scheme | Charge)):
+        return as_tolls(given, instance.network, instance.classes)
+    if not (scheme := as_scheme(given, instance)).is_fixed:
+        raise InputError(f"to be judged, {scheme.name} needs a level for each of its charges")
+    return scheme
+
+
+def levied_on(task: Task, given: Scheme | Floats) -> tuple[Task, Floats]:
+    """Those tolls on the arcs of the task, which gets their gates unless it has a scheme."""
+    instance = task.problem.instance
+    if not isinstance(given, Scheme):
+        return task, instance.on_arcs(given)
+    if task.scheme is None:
+        task = replace(task, problem=task.problem.with_gates(given.gates(instance)), start=None)
+    elif not {*given.gates(instance)} <= {*instance.gates}:
+        raise InputError(
+            f"each cap and charge per trip of {given.name} must be one of the scheme's too, with "
+            "the same name and links"
+        )
+    return task, given.pricing(task.problem.instance).given
 
 
 def as_schemes(given: Any, instance: Instance) -> dict[str, Scheme]:

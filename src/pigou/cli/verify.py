@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 def verify(
     source: options.InstanceArgument,
     tolls: Annotated[
-        Path, typer.Argument(metavar="TOLLS", help="A table of tolls. Links left out are free.")
+        Path,
+        typer.Argument(metavar="TOLLS", help="A table of tolls, or a scheme with fixed levels."),
     ],
     tolerance: Annotated[
         float,

@@ -49,6 +49,12 @@ def _charges_card(page: Page, charges: list[Mapping[str, Any]]) -> Card:
         held = f", {row['state']}" if "bound" in row["state"] else ""
         unit = row["per"].replace("length", "unit of length")
         where = f"each {unit} on {counted(row['links'], 'link')}"
+        if (trips := row.get("trips_per_payment", 0)) > 1:
+            where = where.replace("each trip", f"every {trips:g} trips")
+        where += f", up to {page.price(row['cap'])} a trip" if row.get("cap", 0) > 0 else ""
+        payers += (
+            f", with the factors {row['factors']}" if isinstance(row.get("factors"), str) else ""
+        )
         remarks.append(f"{row['charge']}: {price}for {where}{payers}{when}{held}.")
     if page.summary.get("fixed_tolls"):
         remarks.append("The scheme's fixed tolls are charged too.")
@@ -64,8 +70,13 @@ def _add_charges(page: Page, charges: Any) -> None:
         "links": ("Links", text),
         "classes": ("Who pays", text),
         "periods": ("When", text),
+        "cap": ("Cap", page.price),
+        "factors": ("Factors", text),
         "state": ("The level is", text),
         "revenue": ("Revenue", page.money),
+        "payers": ("Trips that pay", text),
+        page.instance.baseline.key("crossings"): (f"Crossings, {page.baseline}", text),
+        "crossings": ("Crossings", text),
     }
     file, by_scheme = "scheme_charges" if "scheme" in charges else "charges", "scheme" in charges
     charges = charges.replace({"state": {"free": "the best"}})

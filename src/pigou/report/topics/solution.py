@@ -42,7 +42,8 @@ def add(page: Page) -> None:
     if summary["status"] == "not_converged":
         page.status, page.headline = "Not converged", "No answer was found. Do not use these tolls."
     elif summary["status"] == "equilibrium":
-        page.status, is_free = "Forecast", not page.links.filter(regex="^toll(_|$)").any(axis=None)
+        is_free = not (summary["revenue"] or page.links.filter(regex="^toll(_|$)").any(axis=None))
+        page.status = "Forecast"
         if name := toll_file(page):
             page.headline = f"The tolls in {name} {outcome(page, gain)}."
         elif is_free and page.instance.today:
