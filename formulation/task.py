@@ -84,7 +84,8 @@ class Task:
     def __post_init__(self) -> None:
         object.__setattr__(self, "problem", self._gated())
         instance = self.problem.instance
-        if instance.gates and np.shape(self.tolls)[-1:] == (instance.network.size,):
+        width = () if self.tolls is None else np.shape(self.tolls)[-1:]
+        if instance.gates and width == (instance.network.size,):
             raise InputError("tolls on links leave out the charges on a trip. Give arc_payments.")
         for name in ("tolls", "start_tolls", "start"):
             own = instance.on_own_slices(getattr(self, name), flows=name == "start")

@@ -30,6 +30,10 @@ class StoredScheme:
             | ({} if least is None else {"min_revenue": np.array(least)})
         )
 
+    def gates(self, instance: Instance) -> tuple[()]:
+        """A campaign charges no trip."""
+        return ()
+
     def pricing(self, instance: Instance) -> Charges:
         """The charges again, on an instance with the same links and classes."""
         own = self.arrays
