@@ -236,7 +236,8 @@ def _charge(part: Document, name: str, instance: Instance, reading: Reading) -> 
     if (settings := _checked(part, ChargeSettings, reading)) is None:
         return None
     network, known = instance.network.original, _class_names(instance)
-    keys = _located(settings, part.folder, instance, reading) | {"name": settings.name or name}
+    keys = _located(settings, part.folder, instance, reading)
+    keys["name"] = settings.name or name
     keys["per"] = LENGTH.recognise(settings.per) or settings.per
     if (classes := settings.classes) is not None:
         keys["classes"] = None if _is_all(classes, known) else _spelled(classes, known)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from pigou.formulation.arrays import Floats, Ints
 from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.charges import Charges
 from pigou.formulation.pricing.objective import OBJECTIVES
@@ -14,7 +15,7 @@ from pigou.formulation.pricing.objective import OBJECTIVES
 
 @dataclass(frozen=True, eq=False)
 class StoredScheme:
-    """The arrays of ``Charges``, with the basis as its entries' rows, columns and values."""
+    """The arrays of ``Charges``, on the links alone, with the basis as rows, columns and values."""
 
     arrays: Mapping[str, Any]
     is_fixed = among_optimal = settles_today = False
@@ -23,9 +24,11 @@ class StoredScheme:
     def of(cls, charges: Charges) -> Self:
         """Of anything that may be charged."""
         basis, least = sparse.coo_array(charges.basis), charges.min_revenue
+        fixed = charges.instance.on_links(charges.fixed)
         return cls(
-            {"row": basis.row, "column": basis.col, "value": basis.data}
-            | {name: np.array(getattr(charges, name)) for name in ("fixed", "lower", "upper")}
+            {"row": _moved(basis.row, charges.fixed, fixed), "column": basis.col}
+            | {"value": basis.data, "fixed": np.array(fixed)}
+            | {name: np.array(getattr(charges, name)) for name in ("lower", "upper")}
             | {"names": np.array(charges.names), "objective": np.array(charges.objective.name)}
             | ({} if least is None else {"min_revenue": np.array(least)})
         )
@@ -36,15 +39,20 @@ class StoredScheme:
 
     def pricing(self, instance: Instance) -> Charges:
         """The charges again, on an instance with the same links and classes."""
-        own = self.arrays
-        shape = own["fixed"].size, len(own["names"])
+        own, fixed = self.arrays, instance.on_arcs(self.arrays["fixed"])
+        rows, shape = _moved(own["row"], own["fixed"], fixed), (fixed.size, len(own["names"]))
         return Charges(
             instance,
-            own["fixed"],
-            sparse.csr_array((own["value"], (own["row"], own["column"])), shape),
+            fixed,
+            sparse.csr_array((own["value"], (rows, own["column"])), shape),
             own["lower"],
             own["upper"],
             own["names"].tolist(),
             OBJECTIVES[str(own["objective"])],
             float(own["min_revenue"]) if "min_revenue" in own else None,
         )
+
+
+def _moved(rows: Ints, old: Floats, new: Floats) -> Ints:
+    """Positions in one flattened table as those in a wider or narrower one."""
+    return np.ravel_multi_index(np.unravel_index(rows, old.shape), new.shape)
