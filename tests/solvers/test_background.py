@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from scipy.optimize import minimize
 from variants import variant
 
@@ -21,7 +22,7 @@ def two_roads(values, background, **fields):
     return pigou.Instance(network, classes, trips, pigou.Fixed(), pigou.Deterministic())
 
 
-@pytest.mark.filterwarnings("ignore:The route gap", "ignore:.*cheaper route")
+@expecting(ON_FIXED_ROUTES)
 def test_the_reference(shared):
     keys = {"demand.pivot": True, "demand.scale": 0.8}
     city = pigou.load_instance(shared / "cases" / "sioux-falls.toml", keys)

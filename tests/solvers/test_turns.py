@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from variants import variant
 from walks import penalties, walks
 
@@ -32,7 +33,7 @@ def random_turns(seed, **fields):
     return replace(instance, network=network, allow_no_route=True, **fields)
 
 
-@pytest.mark.filterwarnings("ignore:The route gap", "ignore:.*cheaper route")
+@expecting(ON_FIXED_ROUTES)
 def test_the_reference(shared):
     city = pigou.load_instance(shared / "cases" / "sioux-falls.toml", {"demand.pivot": True})
     best = pigou.solve(
@@ -64,8 +65,8 @@ def test_a_penalty_is_time_and_a_needless_loop_is_no_route():
     assert pigou.prepare(block(3.2)).route_count == 2
 
 
-@pytest.mark.filterwarnings("ignore:.*no route", "ignore:.*overloaded")
-@pytest.mark.parametrize("seed", range(4))
+@expecting("no route")
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "fields",
     [

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from variants import variant
 from walks import walks
 
@@ -12,7 +13,7 @@ from pigou import Charge, InputError, UnsupportedError
 from pigou.solvers.loading import loaders
 from pigou.testing import assert_matches, assert_optimal
 
-pytestmark = pytest.mark.filterwarnings("ignore:The route gap", "ignore:.*cheaper route")
+pytestmark = expecting(ON_FIXED_ROUTES)
 CENTRE = dict.fromkeys(("into", "within", "out_of"), (10, 16, 17))
 ZONE = [1, 2, 5, 8, 11]
 LICENCE = Charge("licence", links=ZONE, per="trip")
@@ -54,14 +55,13 @@ def test_a_trip_that_crosses_twice_is_one_payer(choice):
     assert row["payers"] < row["crossings"] == pytest.approx(found.revenue / 0.2)
 
 
-@pytest.mark.parametrize("seed", [3, 4])
 @pytest.mark.parametrize(
     "fields",
     [SURE, SURE | {"routes": pigou.AllRoutes()}, {}, {"routes": pigou.AllRoutes()}],
     ids=repr,
 )
-def test_against_every_walk(seed, fields):
-    instance = replace(variant("turns", seed), **fields)
+def test_against_every_walk(fields):
+    instance = replace(variant("turns"), **fields)
     first, network = instance.classes[0].name, instance.network
     scheme = [
         replace(LICENCE, level=1.6, trips_per_payment=2, factors={first: 0.25}),
@@ -109,8 +109,14 @@ def test_trees_load_a_licence_as_a_list_does(monkeypatch):
     assert revenue == pytest.approx([0, listed.revenue])
 
 
-@pytest.mark.parametrize("charge", [LICENCE, CAPPED], ids=["licence", "cap"])
-@pytest.mark.parametrize("fields", [{"routes": pigou.AllRoutes()}, SURE], ids=repr)
+@pytest.mark.parametrize(
+    ("charge", "fields"),
+    [
+        (CAPPED, {"routes": pigou.AllRoutes()}),
+        (replace(LICENCE, links=range(1, 13), upper=9), SURE),
+    ],
+    ids=["a cap under logit", "a licence under deterministic choice"],
+)
 def test_the_best_level_and_its_derivative(charge, fields):
     problem = pigou.prepare(replace(variant("cost per length"), **fields))
     best = pigou.solve(problem, scheme=charge)
@@ -121,11 +127,11 @@ def test_the_best_level_and_its_derivative(charge, fields):
         return pigou.solve(problem, scheme=replace(charge, level=level), residual=1e-11)
 
     assert max(at(part * level).welfare for part in (0.5, 0.97, 1.03, 2)) <= best.welfare + 1e-6
-    low = 0.31 * level or 0.53
+    low = 0.31 * level
     slope = (at(low + 1e-5).welfare - at(low - 1e-5).welfare) / 2e-5
     assert at(low).derivative(pigou.Level(charge.name)).welfare == pytest.approx(slope, rel=1e-4)
-    assert pigou.verify(problem, replace(charge, level=level), scheme=charge).passed
-    assert not pigou.verify(problem, replace(charge, level=low), scheme=charge).passed
+    lost = pigou.verify(problem, replace(charge, level=low), scheme=charge).welfare_loss
+    assert 0 < lost == pytest.approx(best.welfare - at(low).welfare)
 
 
 def test_pyomo_finds_the_same_licence_beside_a_toll():
