@@ -76,7 +76,7 @@ def choose_files(folder: Path, overrides: Mapping[str, Any], reading: Reading) -
         reading.warn(f"{passed.name} is passed over: {passed.fault}.")
     chosen: dict[str, str] = {}
     for role, setting in KEYS.items():
-        if setting in overrides:
+        if setting in overrides or (role == "turns" and overrides.get("version") in (1, "1")):
             continue
         own = sorted((c for c in found if c.role == role), key=lambda c: c.rank)
         best = [c.name for c in own if c.rank == own[0].rank]

@@ -77,19 +77,21 @@ def test_a_penalty_is_time_and_a_needless_loop_is_no_route():
     ids=repr,
 )
 def test_against_every_walk(seed, fields):
-    best = pigou.solve(random_turns(seed, **fields))
-    network, routes = best.instance.network, best.routes()
+    instance = random_turns(seed, **fields)
+    tolls = np.random.default_rng(seed).uniform(0, 1, instance.network.size)
+    found = pigou.solve(instance, tolls=tolls)
+    network, routes = found.instance.network, found.routes()
     for (origin, destination), own in routes.groupby(["origin", "destination"]):
         legal = {
             " ".join(map(str, network.link_ids[walk])): (
-                best.times[walk].sum() + minutes,
-                best.tolls[walk].sum(),
+                found.times[walk].sum() + minutes,
+                found.tolls[walk].sum(),
             )
             for walk, minutes in walks(network, origin, destination)
         }
         time, toll = np.array([legal[links] for links in own["links"]]).T
         assert own["time"].to_numpy() == pytest.approx(time)
-        for c, choice in zip(best.instance.classes, best.instance.choices, strict=True):
+        for c, choice in zip(found.instance.classes, found.instance.choices, strict=True):
             least = min(c.value_of_time * time + toll for time, toll in legal.values())
             costs, flows = c.value_of_time * time + toll, own[f"flow_{c.name}"].to_numpy()
             assert costs.min() == pytest.approx(least)
@@ -98,9 +100,9 @@ def test_against_every_walk(seed, fields):
                 assert flows == pytest.approx(flows.sum() * weights / weights.sum(), abs=1e-6)
             else:
                 assert flows @ costs == pytest.approx(flows.sum() * least)
-    turning = best.turns().query("not banned")
-    assert best.total_time == pytest.approx(
-        best.flows @ best.times + turning["flow"] @ turning["minutes"]
+    turning = found.turns().query("not banned")
+    assert found.total_time == pytest.approx(
+        found.flows @ found.times + turning["flow"] @ turning["minutes"]
     )
 
 
@@ -115,6 +117,7 @@ def test_deterministic_choice_in_every_method():
         pigou.certify(instance, best.class_flows)
 
 
+@expecting("writes no instance.toml")
 def test_links_alone_serve_certify_calibrate_and_trials():
     instance = variant("turns")
     best = pigou.solve(instance)

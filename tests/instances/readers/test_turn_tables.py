@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from helpers import pigou_command
 
 import pigou
 from pigou import InputError, PigouWarning
@@ -46,14 +45,18 @@ def test_a_two_way_road_is_taken_in_the_direction_that_fits():
 
 def test_dtalites_ban_is_obeyed(triangle, tmp_path):
     folder = triangle.write(base="unused-turn-ban")
-    done = pigou_command("solve", folder, "--tables", "turns", "--out", "out", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
+    pigou.save(pigou.solve(folder), tmp_path / "out", tables="turns")
     tables = pigou.load_result(tmp_path / "out").tables()
     assert tables["links"]["flow"].tolist()[:2] == [0, 0]
     assert tables["turns"][["from_link", "to_link", "banned", "flow"]].values.tolist() == [
         [1, 2, True, 0]
     ]
     assert pigou.load_instance(folder, {"version": 1}).network.turns is None
+
+
+def test_version_1_takes_no_table_from_a_folder(triangle):
+    files = {"turns.csv": "from_link,to_link,minutes\n1,2,1"}
+    assert triangle.load(files, overrides={"version": 1}).network.turns is None
 
 
 def test_a_table_and_a_column_add_up(triangle):
