@@ -16,20 +16,19 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-LIBRARIES = """numba pandas pyomo.environ scipy.optimize scipy.sparse.csgraph scipy.sparse.linalg
+LIBRARIES = """pandas pyomo.environ scipy.optimize scipy.sparse.csgraph scipy.sparse.linalg
 scipy.spatial scipy.special matplotlib.figure pydantic.main rich.table jinja2 typer""".split()  # noqa: SIM905
 
 
 def python(arguments, cwd, env=None, timeout=300):
-    """As ``subprocess.run``. With ``env``, which Python reads as it starts, it is just that."""
-    arguments = [*map(str, arguments)]
-    if env is not None or sys.platform != "linux":
+    """As ``subprocess.run``, but ``env`` comes too late for Python's own settings."""
+    arguments, env = [*map(str, arguments)], os.environ | {"PYTHONUTF8": "1"} | (env or {})
+    if sys.platform != "linux":
         options = {"capture_output": True, "encoding": "utf-8", "timeout": timeout}
-        env = os.environ | {"PYTHONUTF8": "1"} | (env or {})
         return subprocess.run([sys.executable, *arguments], cwd=cwd, env=env, **options)
     with tempfile.TemporaryDirectory() as folder:
         outputs = [Path(folder, name) for name in ("out", "err")]
-        job = arguments, str(cwd), dict(os.environ), timeout, [*map(str, outputs)]
+        job = arguments, str(cwd), env, timeout, [*map(str, outputs)]
         print(json.dumps(job), file=_server().stdin, flush=True)
         status = int(_server().stdout.readline())
         printed = (own.read_text("utf-8") for own in outputs)

@@ -166,7 +166,8 @@ def test_a_wide_route_gap_is_said_once(tmp_path):
 def test_version_1_means_the_papers_form(keys, meant):
     old = pigou.load_instance("town", keys | {"version": 1})
     keys = {key: value for key, value in keys.items() if key != "routes.rebuild"}
-    assert old.source.settings == pigou.load_instance("town", keys | meant).source.settings
+    new = pigou.load_instance("town", keys | meant)
+    assert old.source.settings == new.source.settings | {"allow": ["version-1"]}
 
 
 def test_rebuilt_routes_of_version_1_become_generated_ones():

@@ -83,7 +83,8 @@ def solve_built(model: Model, options: SolverOptions) -> Attempt:
     from pigou.solvers.optimum.trust_region import advance
 
     reader = ModelReader(model)
-    ipopt = Ipopt(model, options.ipopt, {**_suited_options(model, reader), **options.ipopt_options})
+    suited = _suited_options(model, reader, options.tolerance)
+    ipopt = Ipopt(model, options.ipopt, {**suited, **options.ipopt_options})
     if Parts.of(model).mean_value is not None:
         _settle_mean_values(model, ipopt.solve, reader, options)
     elif model.layout.task.charges is not None:
@@ -96,7 +97,7 @@ def solve_built(model: Model, options: SolverOptions) -> Attempt:
     return Attempt(model.layout.problem, flows, reader.tolls(flows), work)
 
 
-def _suited_options(model: Model, reader: ModelReader) -> dict[str, Any]:
+def _suited_options(model: Model, reader: ModelReader, tolerance: float) -> dict[str, Any]:
     """Options for the programs over link costs, whose Hessian joins all links of a pair."""
     if Parts.of(model).cost is None:
         return {}
@@ -105,8 +106,12 @@ def _suited_options(model: Model, reader: ModelReader) -> dict[str, Any]:
     suited["theta_max_fact"] = 10.0
     # Eqs. 11 and 15 are flat in x on nearly empty links. A barrier pushes x far up there, and it
     # takes most of the iterations to come back. From a close start no barrier is needed.
-    if Parts.of(model).flow is None and reader.residual(model.layout.flows) <= ROUGHLY:
+    residual = reader.residual(model.layout.flows) if Parts.of(model).flow is None else np.inf
+    if residual <= ROUGHLY:
         suited["mu_init"] = 1e-12
+    # A start that is an answer needs only confirming. Further steps would drift along the flat.
+    if residual <= tolerance:
+        suited["acceptable_iter"] = 1
     return suited
 
 

@@ -13,6 +13,9 @@ def optimum(instance):
     share, value = np.array([(c.share, c.value_of_time) for c in instance.classes]).T
     cells = zip(trips.origin, trips.destination, trips.volume, strict=True)
     pairs = [(routes(instance, r, s), q) for r, s, q in cells if q and r != s]
+    uses, volume = np.vstack([own for own, _ in pairs]), np.array([q for _, q in pairs])
+    pair = np.repeat(range(len(pairs)), [len(own) for own, _ in pairs])
+    first = np.searchsorted(pair, range(len(pairs)))
 
     def tolls(flows):
         load = flows.sum(axis=0) / bpr.capacity
@@ -28,12 +31,9 @@ def optimum(instance):
 
     def loading(flows):
         times = bpr.free_flow_time * (1 + bpr.b * (flows.sum(axis=0) / bpr.capacity) ** bpr.power)
-        costs, loaded = np.outer(value, times) + tolls(flows), np.zeros_like(flows)
-        for uses, q in pairs:
-            utility = -theta * costs @ uses.T
-            total = logsumexp(utility, axis=1, keepdims=True)
-            loaded += share[:, None] * q * np.exp(beta * total / theta + utility - total) @ uses
-        return loaded
+        utility = -theta * (np.outer(value, times) + tolls(flows)) @ uses.T
+        total = np.logaddexp.reduceat(utility, first, axis=1)[:, pair]
+        return share[:, None] * volume[pair] * np.exp(beta * total / theta + utility - total) @ uses
 
     flows = np.zeros((len(share), network.size))
     for n in range(1, 200):

@@ -72,7 +72,7 @@ def test_mpec_agrees_with_the_adjoint_method(name):
     best = optimum(name)
     links = np.unique(best.instance.network.link_ids[np.argsort(-best.tolls)[:3]])
     by_ipopt = alone(best.problem, "mpec", tollable=links)
-    assert_matches(by_ipopt, pigou.solve(best.problem, method="newton", tollable=links))
+    assert_matches(by_ipopt, alone(best.problem, "newton", tollable=links))
     assert 0 < by_ipopt.welfare_gain < best.welfare_gain
 
 

@@ -60,6 +60,7 @@ def test_every_formulation_by_every_backend(backend, method):
         "mpec": {"tollable": [1, 2, 3]},
     }
     problem, asked = pigou.prepare(variant("much at once")), question.get(method, {})
+    problem, asked = pigou.solve(problem, **asked, strict=True).problem, asked | {"strict": True}
     solution = pigou.solve(problem, method=method, ipopt=backend, **asked)
     assert not solution.notes
     assert_matches(solution, pigou.solve(problem, method="newton", **asked))

@@ -168,18 +168,18 @@ def test_tolls_with_no_room_between_their_bounds(method):
     assert_matches(solution, pigou.solve("braess", tolls={3: 2}))
 
 
-@pytest.mark.parametrize("method", ["eq15", "welfare", "newton"])
 @pytest.mark.parametrize("seed", [54, 55, 56])
 @expecting("Some links have a negative cost")
-def test_a_small_problem_is_solved_to_the_better_of_two_optima(seed, method):
+def test_a_small_problem_is_solved_to_the_better_of_two_optima(seed):
     random = np.random.default_rng(seed)
     delay = pigou.BPR(random.uniform(8, 12, 2), random.uniform(500, 1500, 2))
     classes = [pigou.UserClass("low", 0.1, 0.7), pigou.UserClass("high", 0.8, 0.3)]
     problem = pigou.prepare(two_roads(delay, classes, 3000, 5.0))
     # With fixed demand only the difference of the two tolls matters, so a scan sees all optima.
     scan = max(pigou.solve(problem, tolls=[toll, 0]).welfare for toll in np.linspace(-4, 4, 81))
-    solution = pigou.solve(problem, method=method)
-    assert solution.welfare >= scan - 1e-6
+    for method in ("eq15", "welfare", "newton"):
+        solution = pigou.solve(problem, method=method)
+        assert solution.welfare >= scan - 1e-6, method
     assert "not proven global" in pigou.verify(problem, solution.tolls).verdict
 
 
