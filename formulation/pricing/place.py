@@ -53,6 +53,22 @@ class Place:
         """Whether it applies on every link."""
         return isinstance(self.links, str) and self.links == "all"
 
+    @property
+    def where(self) -> str:
+        """In a few words, such as ``into nodes 10, 16, 17``."""
+        if self.links is not None:
+            return (
+                "all links"
+                if self.everywhere
+                else f"link{'s' * (len(self.links) > 1)} {some(self.links)}"
+            )
+        areas = {
+            key.replace("_", " "): own for key in AREAS if (own := getattr(self, key)) is not None
+        }
+        return " and ".join(
+            f"{key} node{'s' * (len(own) > 1)} {some(own)}" for key, own in areas.items()
+        )
+
     def positions(self, network: Network) -> Ints:
         """Where its links stand in the network, period by period."""
         first = network.original.size * self.when(network)

@@ -75,6 +75,18 @@ def best_of_range(
     return replace(found, scan=scan)
 
 
+def _next(
+    last: Equilibrium, behind: list[tuple[float, Floats]], level: float, charges: Charges
+) -> Equilibrium:
+    """The next equilibrium of a walk. Where it is smooth and its steps are even, the parabola
+    through the last three levels and flows is a start that halves the work."""
+    steps = np.diff([*(own for own, _ in behind), level])
+    if last.is_smooth and len(behind) == 3 and np.allclose(steps, steps[0], atol=0):
+        first, second, third = (flows for _, flows in behind)
+        last = equilibrium_at(last.problem, charges, np.maximum(first + 3 * (third - second), 0))
+    return last.under(charges, ROUGH).within(10 * ROUGH)
+
+
 class _Grid:
     """Welfare and revenue on a grid that has a solution's levels among its points."""
 
@@ -126,13 +138,14 @@ class _Grid:
             return
         self._visit(point, start, axis + 1)
         for stops in (range(point[axis] + 1, len(self.axes[axis])), range(point[axis])[::-1]):
-            last = start
+            last, behind = start, [(self.axes[axis][point[axis]], start.flows)]
             for stop in stops:
                 there = (*point[:axis], stop, *point[axis + 1 :])
                 done = np.isfinite(self.totals[..., 0])
                 log.info("Scanning the range: %d of %d points", done.sum() + 1, done.size)
                 with suppress(SolverError, UnsupportedError):
-                    last = last.under(self._at(there), ROUGH).within(10 * ROUGH)
+                    last = _next(last, behind, self.axes[axis][stop], self._at(there))
+                    behind = [*behind[-2:], (self.axes[axis][stop], last.flows)]
                     outcome = self._outcome(last)
                     self.totals[there] = outcome.welfare, outcome.revenue
                     self.scores[there] = self.charges.score(outcome)

@@ -127,6 +127,7 @@ def tables(solution: "Solution") -> dict[str, Any]:
                 "level": charges.levels,
                 "per": [*units(solution).values()],
                 "links": counted.pop("links"),
+                "where": [charge.where for charge in owners],
                 "classes": [_listed(charge.classes) for charge in owners],
                 **({"periods": when} if solution.instance.periods else {}),
                 "state": charges.states(),

@@ -7,7 +7,6 @@ import pytest
 from browsing import cards, column, drawn_box, faults, on_screen, printed
 from pypdfium2 import PdfDocument
 
-import pigou
 from pigou.report.layers import WARM
 
 BACKGROUND = "getComputedStyle(document.body).backgroundColor.match(/\\d+/g).map(Number)"
@@ -18,7 +17,9 @@ def test_it_can_be_read_and_answers_on_the_first_screen(report, folder, screen, 
     page = report(folder, screen, theme)
     assert faults(page) == []
     assert on_screen(page, "#verdict")
-    assert list(cards(page))[2] == "How sure"
+    assert list(cards(page))[2] == (
+        "How sure" if folder.name == "campaign" else "What the solver found"
+    )
     assert not re.search(r"residual|curvature|eq\. |\de[-−]\d", page.inner_text("#verdict"), re.I)
     assert (max(page.evaluate(BACKGROUND)) < 60) == (theme == "dark")
     strongest = 0 if folder.name == "verify" else -1  # Those tolls are all too low.
@@ -52,24 +53,17 @@ def test_the_keyboard_alone_finds_a_link_and_comes_back(report, folder):
     assert page.is_hidden("#chosen")
 
 
-def test_paper_has_every_link_and_every_cell(report, folder):
+def test_paper_has_every_cell_on_four_sheets_and_no_links(report, folder):
     page = report(folder, theme="dark")
-    width = page.locator("#links th").count()
     rows = page.eval_on_selector_all(
-        ".parts tbody tr:not(.remark)", "all => all.map(own => own.innerText.trim().split(/\\s+/))"
+        "section:not(.on-screen) > .parts tbody tr:not(.remark)",
+        "all => all.map(own => own.innerText.trim().split(/\\s+/))",
     )
     sheets = printed(page)
     lines = [line.split() for sheet in sheets for line in sheet.splitlines()]
-    links = pigou.load_result(folder).tables()["links"]
-    tolls = {tuple(line[:3]): line[3:] for line in lines if len(line) == width}
-    for link in links.itertuples():
-        figures = tolls[str(link.link), str(link.from_node), str(link.to_node)]
-        assert any(own in figures for own in (f"{link.toll:.2f}", f"{link.toll:.3f}"))
     assert [row for row in rows if row not in lines] == []
-    assert "All 108 links" in "".join(sheets)
-    for sheet in sheets:
-        has_links = re.search(rf"^ *(\d+ +){{3}}(\S+ +){{{width - 4}}}\S+$", sheet, re.M)
-        assert not has_links or re.search(r"Link +From +To", sheet)
+    assert len(sheets) <= 4
+    assert "Volume over" not in "".join(sheets)
     assert len(column(page, "Link")) == 15
     assert max(page.evaluate(BACKGROUND)) < 60
 
@@ -77,16 +71,11 @@ def test_paper_has_every_link_and_every_cell(report, folder):
 def test_paper_says_what_it_leaves_out(report, city):
     page = report(city)
     text = " ".join("".join(printed(page)).split())
-    assert (
-        "The first 500 of 14,160 links, by toll, highest first. All 14,160 are in links.csv" in text
-    )
-    assert " 136.60 " in text
-    assert " 136.59 " not in text
+    assert "Paper leaves out the links" in text
     assert "zoomed" not in text
     page.fill("input", "587 588")
     page.press("input", "Enter")
     text = " ".join("".join(printed(page)).split())
-    assert "All 2 links that match “587 588”" in text
     assert "may not show every link" in text
 
 

@@ -13,7 +13,7 @@ from pigou.outputs.saving import write
 from pigou.report import wording
 from pigou.report.charts import Axis, Chart, Series
 from pigou.report.layers import link_layer, node_layer
-from pigou.report.page import CHARGE, GAIN, SURE
+from pigou.report.page import CHARGE, GAIN, SOLVER, SURE
 from pigou.report.parts import Card, Column, Table
 from pigou.report.topics import describe
 
@@ -40,7 +40,7 @@ def test_a_solution_says_what_to_charge_what_it_gains_and_how_sure(report, paper
     assert f"on {(town.tolls >= 0.01).sum()} of 108 links" in said[CHARGE][1]
     assert f"{top['from_node']} → {top['to_node']} {top['toll']:.2f}" in said[CHARGE][1]
     assert said[GAIN][0] == f"{town.welfare_gain:+,.0f}"
-    assert said[SURE][0] == "Best possible"
+    assert said[SOLVER][0] == "Best possible"
     assert page.get_attribute("body", "class") == "good"
     assert page.locator("#warnings li").all_inner_texts() == list(town.warnings)
     proof, doubt = town.verdict.split(" The route gap is")
@@ -51,16 +51,16 @@ def test_a_solution_says_what_to_charge_what_it_gains_and_how_sure(report, paper
 
 def test_the_weakest_point_decides_how_sure(town):
     proven = page_of(town, proven=True, route_gap=0.0004)
-    assert (proven.tone, proven.answers[SURE].figure) == ("good", "Best possible")
-    assert "0.04%" in proven.answers[SURE].remark
+    assert (proven.tone, proven.answers[SOLVER].figure) == ("good", "Best possible")
+    assert "0.04%" in proven.answers[SOLVER].remark
     far = page_of(town, proven=True, route_gap=0.011)
-    assert (far.tone, far.answers[SURE].figure) == ("doubt", "May be far off")
+    assert (far.tone, far.answers[SOLVER].figure) == ("doubt", "May be far off")
     unproven = {"proven": False, "proven_global": False}
     near = page_of(town, **unproven, ceiling=town.welfare + 0.12 * town.welfare_gain)
-    assert (near.tone, near.answers[SURE].figure) == ("good", "Within 12.0% of the best")
+    assert (near.tone, near.answers[SOLVER].figure) == ("good", "Within 12.0% of the best")
     loose = page_of(town, **unproven, ceiling=town.welfare + 127 * town.welfare_gain)
     assert loose.tone == "doubt"
-    assert "127 times the gain" in loose.answers[SURE].remark
+    assert "127 times the gain" in loose.answers[SOLVER].remark
     assert page_of(town, status="stationary").tone == "doubt"
 
 
@@ -142,7 +142,7 @@ def test_not_converged_is_unmistakable(error, report, town):
     flows[0, :5] *= error
     page = report(replace(wrong, class_flows=flows))
     assert page.title().startswith("NOT CONVERGED")
-    assert cards(page)[SURE][0] == "Not an answer"
+    assert cards(page)[SOLVER][0] == "Not an answer"
     page.evaluate("scrollTo(0, 1500)")
     assert page.locator("#alarm").bounding_box()["y"] == 0
 

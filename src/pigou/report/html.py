@@ -49,7 +49,9 @@ def _layers(page: Page) -> list[Layer]:
     """The maps that have something to show, and the flows where that leaves room."""
     found = [layer for layer in page.layers if not layer.is_blank]
     if len(found) % 2 or not found:
-        found.append(link_layer("Flow", "vehicles", page.links["flow"], colours=BLUE))
+        found.append(
+            link_layer(f"Flow{page.of_scheme}", "vehicles", page.links["flow"], colours=BLUE)
+        )
     return found
 
 

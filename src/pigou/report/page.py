@@ -13,8 +13,9 @@ from pigou.report.layers import Layer
 from pigou.report.parts import Card, Column, Facts, Table, Tone
 from pigou.report.wording import amount
 
-CHARGE, GAIN, SURE = "What to charge", "What it gains", "How sure"
-"""The titles of a planner's three questions."""
+CHARGE, GAIN, PAYS, LOSES = "What to charge", "What it gains", "Whether it pays", "Who loses"
+SURE, SOLVER = "How sure", "What the solver found"
+"""The titles of the first screen. ``SURE`` is about the world, and ``SOLVER`` about the model."""
 
 Part = Table | Chart | Facts | str
 
@@ -35,6 +36,7 @@ class Page:
         layers: The maps. A blank one is left out.
         columns: The figures of the table of links, by name.
         sorted_by: The column that this table is first sorted by, unless it is all zeros.
+        screen_only: The headings of the sections that paper leaves out.
     """
 
     instance: Instance
@@ -53,6 +55,7 @@ class Page:
     layers: list[Layer] = field(default_factory=list)
     columns: dict[str, Column] = field(default_factory=dict)
     sorted_by: str = "toll"
+    screen_only: set[str] = field(default_factory=set)
 
     def section(self, heading: str, *parts: Part, place: str = "body") -> None:
         """Add to the section with this heading. Text is a note, and empty text is left out."""
@@ -69,6 +72,11 @@ class Page:
     def links(self) -> Any:
         """The table of links, in the network's order."""
         return self.tables["links"]
+
+    @property
+    def of_scheme(self) -> str:
+        """The end of a title that names the scheme whose figures the page has, if it has one."""
+        return f", {self.summary['scheme']}" if "scheme" in self.summary else ""
 
     @property
     def baseline(self) -> str:
@@ -108,6 +116,11 @@ class Page:
     def price(self, value: float | None) -> str:
         """Money for one vehicle or one minute."""
         return amount(value and round(value, 9), self.currency)
+
+    def price_change(self, value: float | None) -> str:
+        """The same as a gain or loss, to a tenth of a cent."""
+        value = value and round(value, 3)
+        return "+" * bool(value and value > 0) + self.price(value)
 
     def money(self, value: float | None) -> str:
         """A total of money. One that is lost in the solvers' error is 0."""

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from pigou.report.wording import Form, text, words
+from pigou.report.wording import Form
 
 Tone = Literal["good", "plain", "doubt", "bad"]
 Row = Mapping[str, Any]
@@ -73,7 +73,7 @@ class Table:
         return {
             "titles": [title for title, _ in shown.values()],
             "left": [
-                form in (text, words) and any(isinstance(row.get(key), str) for row in rows)
+                any(isinstance(row.get(key), str) for row in rows) and form is not str
                 for key, (_, form) in shown.items()
             ],
             "rows": [

@@ -25,6 +25,11 @@ def text(value: Any) -> str:
     return format(value + 0, ",.0f" if whole else ".4g").replace("-", "−")
 
 
+def count(value: Any) -> str:
+    """Trips, vehicles or hours. Less than a millionth of one is rounding."""
+    return text(0 if _is_number(value) and abs(value) < 1e-6 else value)
+
+
 def signed(value: Any) -> str:
     """A change."""
     return "+" * bool(_is_number(value) and value > 0) + text(value)
@@ -61,9 +66,9 @@ def times(share: float) -> str:
     return f"{percent(share)} of" if share < 2 else f"{share:,.{int(share < 10)}f} times"
 
 
-def counted(count: int, one: str, many: str = "") -> str:
+def counted(number: int, one: str, many: str = "") -> str:
     """A count and its noun."""
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
 def small(value: Any) -> str:

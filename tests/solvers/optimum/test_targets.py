@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import village
+from helpers import expecting, village
 from scipy.optimize import brentq, minimize_scalar
 
 import pigou
@@ -58,7 +58,7 @@ def test_the_gradient_of_each_limit_matches_finite_differences(choice):
         assert charges.by_level(here.gradient(measure)) == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:The m.* times its capacity")
+@expecting("times its capacity")
 @pytest.mark.parametrize(
     ("choice", "key"),
     [(LOGIT, "max_flow"), (LOGIT, "max_time"), (LOGIT, "min_speed"), (WARDROP, "max_flow")],
@@ -232,6 +232,42 @@ def test_a_fault_names_its_line(tmp_path, above, below, message):
     (path := tmp_path / "bad.toml").write_text(f"{above}\n[[charges]]\nlinks = [1]\n{below}\n")
     with pytest.raises(pigou.InputError, match=message):
         pigou.read_scheme(path, pigou.load_instance("town"))
+
+
+def test_verify_fails_tolls_that_gain_more_by_missing_a_target():
+    problem, scheme = pigou.prepare(village(LOGIT)), Scheme([GATE])
+    free = pigou.solve(problem, scheme=scheme, strict=True)
+    held = replace(scheme, targets=[Target(into=[4], max_flow=1000)])
+    judged = pigou.verify(problem, free.tolls, scheme=held)
+    assert (judged.passed, judged.welfare_loss < 0) == (False, True)
+    assert judged.verdict.startswith("Fail: max_flow of target is 1,000 cars")
+
+
+def test_compare_ranks_by_net_value_and_may_recommend_nothing():
+    problem = pigou.prepare(village(LOGIT))
+
+    def compared(**setups):
+        charges = {"gate": replace(GATE, level=2), "street": replace(STREET, level=1)}
+        schemes = {own: Scheme([charges[own]], costs=Costs(setups[own])) for own in setups}
+        return pigou.compare_schemes(problem, schemes)
+
+    free = compared(street=0, gate=0)
+    assert (free.ranked, free.recommended) == (["gate", "street"], "gate")
+    assert compared(street=0, gate=1e7).recommended == "street"
+    dear = compared(street=1e7, gate=2e7)
+    assert (dear.leader, dear.recommended) == ("street", None)
+    assert dear.verdict.startswith("No scheme pays")
+    terms = [Scheme([GATE], appraisal=Appraisal(years=years)) for years in (5, 6)]
+    with pytest.raises(pigou.InputError, match="differ in their"):
+        pigou.compare_schemes(problem, terms)
+
+
+def test_a_licence_is_one_payment_for_its_trips_and_meets_a_target():
+    licence = Charge(within=[1, 2, 3], per="trip", trips_per_payment=2)
+    scheme = Scheme([licence], targets=[Target(links=[1, 2], max_flow=900)], costs=COSTS)
+    found = pigou.solve(village(LOGIT), scheme=scheme, strict=True)
+    assert [1, 2] @ found.class_flows[:, :2].sum(axis=1) == pytest.approx(900)
+    assert found.summary()["payments"] == pytest.approx(found.tables()["charges"].payers[0] / 2)
 
 
 def test_trials_refuse_what_they_would_not_keep(tmp_path):

@@ -1,6 +1,6 @@
-/** The table of links, and the maps that it leads to. On a screen it shows a page of rows at a time. */
+/** The table of links, and the maps that it leads to. It shows a page of rows at a time. */
 function drawLinks(section) {
-  const PAGE = 15, MOST_PRINTED = 500;
+  const PAGE = 15;
   const [sheet, header, body, search, count] = [".sheet", "thead tr", "tbody", "input", ".count"]
     .map((own) => section.querySelector(own));
   const [back, forward] = section.querySelectorAll("[data-turn]");
@@ -33,11 +33,11 @@ function drawLinks(section) {
 
   function turnTo(number) {
     page = number;
-    const first = isPrinting() ? 0 : page * PAGE;
-    const links = found.slice(first, first + (isPrinting() ? MOST_PRINTED : PAGE));
+    const first = page * PAGE;
+    const links = found.slice(first, first + PAGE);
     body.replaceChildren(...links.map(row));
     const range = `${whole(first + 1)}–${whole(first + links.length)} of ${whole(found.length)}`;
-    count.textContent = isPrinting() ? onPaper(links.length) : found.length ? range : "No link matches";
+    count.textContent = found.length ? range : "No link matches";
     // A button that is truly disabled would drop the keyboard's place.
     back.ariaDisabled = page === 0;
     forward.ariaDisabled = first + PAGE >= found.length;
@@ -45,15 +45,6 @@ function drawLinks(section) {
   }
 
   const whole = (number) => number.toLocaleString("en-US");
-
-  /** Paper must say what it leaves out. */
-  function onPaper(printed) {
-    const wanted = search.value.trim();
-    const which = `${whole(found.length)} links${wanted && ` that match “${wanted}”`}`;
-    const by = `by ${sortedBy.title.toLowerCase()}, ${descending ? "highest" : "lowest"} first`;
-    const rest = printed < order.length ? ` All ${whole(order.length)} are in links.csv.` : "";
-    return `${printed < found.length ? `The first ${printed} of` : "All"} ${which}, ${by}.${rest}`;
-  }
 
   function row(link) {
     const made = element("tr", ...columns.map((column) => {
@@ -98,7 +89,6 @@ function drawLinks(section) {
   search.onkeydown = ({ key }) => {
     if (key === "Enter" && found.length && atlas?.has(found[0])) atlas.show(found[0], search);
   };
-  onNewMedium(() => turnTo(page));
   const leaders = [data.sortedBy, "toll", "flow"].map((name) => figures.find((c) => c.name === name));
   sort(leaders.find((column) => column?.values.some(Boolean)) ?? columns[0]);
 }

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pigou.report.page import SURE, Page
+from pigou.report.page import SOLVER, Page
 from pigou.report.parts import Table
 from pigou.report.wording import Form, counted, exact, small, text, words
 
@@ -34,8 +34,8 @@ def add(page: Page) -> None:
     if others:
         tally = f"{agree} of {counted(len(others), 'other method')} gave the same answer."
         page.headline += f" {tally}"
-        sure = page.answers[SURE]
-        page.answers[SURE] = replace(sure, remark=f"{sure.remark} {tally}")
+        sure = page.answers[SOLVER]
+        page.answers[SOLVER] = replace(sure, remark=f"{sure.remark} {tally}")
     if page.tone != "bad" and any(row["status"] == "not_converged" for row in rows):
         page.tone, page.status = "doubt", "A method did not converge"
     page.caption = f"These figures are those of the method {reference}."

@@ -38,10 +38,11 @@ def add(page: Page) -> None:
         change = links["flow"] - links[key("flow")]
         page.columns["flow_change"] = Column("Change in flow", change.round(6), signed=True)
     titles = {"time": "Minutes", key("time"): f"Minutes, {before}"}
+    titles["speed"] = f"Speed ({page.instance.network.speed_unit})"
     for name, title in {**titles, "volume_over_capacity": "Volume over capacity"}.items():
-        if name in links:
+        if name in links and (name != "speed" or page.instance.network.speed_unit):
             page.columns[name] = Column(title, links[name], decimals=2)
-    page.layers += maps(page, {"": links})
+    page.layers += maps(page, {page.of_scheme: links})
     page.answers[CHARGE] = tolls_card(page, links["toll"])
 
 

@@ -27,7 +27,7 @@ def add_where_trips_went(page: Page) -> None:
         "share": ("Share", percent),
     }
     page.section(
-        "Where the trips went",
+        f"Where the trips went{page.of_scheme}",
         Table(rows, columns),
         f"These are net changes against {page.baseline}, so two travellers who swap count as none.",
     )
@@ -41,9 +41,9 @@ def add_periods(page: Page) -> None:
     for name, title in modes.items():
         if name in page.summary:
             columns |= {key(name): (f"{title}, {before}", text), name: (title, text)}
-    columns["revenue"] = (page.instance.in_money("Revenue"), text)
+    columns["revenue"] = ("Revenue", page.money)
     rows = [{"period": name, **own} for name, own in page.summary["periods"].items()]
-    page.section("By period", Table(rows, columns))
+    page.section(f"By period{page.of_scheme}", Table(rows, columns))
 
 
 def add_elasticities(page: Page) -> None:
@@ -55,6 +55,7 @@ def add_elasticities(page: Page) -> None:
             for what, title in (("trips", "Car trips"), ("distance", "Their distance"))
         ]
         titles = {"money": ("To money cost", text), "time": ("To time", text)}
+        page.screen_only.add("Elasticities")
         page.section(
             "Elasticities",
             Table(rows, {"what": ("Of", words), **titles}),

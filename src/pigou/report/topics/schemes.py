@@ -11,8 +11,8 @@ from pigou.report.charts import Axis, Chart, Series
 from pigou.report.page import GAIN, Page
 from pigou.report.parts import Card, Column, Table
 from pigou.report.topics.links import maps
-from pigou.report.topics.solution import outcome
-from pigou.report.wording import Form, counted, percent, text
+from pigou.report.topics.solution import distance_title, outcome
+from pigou.report.wording import Form, count, counted, percent, text
 
 Columns = dict[str, tuple[str, Form]]
 
@@ -22,12 +22,22 @@ _OTHERS = {"passed", "toll_choice", "rules"}
 """Entries of the results whose first screen is about something else than the levels."""
 
 
+def is_about_levels(page: Page) -> bool:
+    """Whether the first screen is about a scheme's levels, and what they do."""
+    solved = page.summary["status"] != "not_converged"
+    return solved and "charges" in page.tables and not _OTHERS & page.summary.keys()
+
+
 def add(page: Page) -> None:
     """What the scheme charges, on the first screen and in a table."""
-    summary, charges = page.summary, page.tables.get("charges")
+    summary = page.summary
     page.about.append(f"scheme {summary['scheme']}")
-    if charges is None or summary["status"] == "not_converged" or _OTHERS & summary.keys():
+    if not is_about_levels(page):
         return
+    charges = page.tables["charges"]
+    places = charges.drop_duplicates(["where", "classes"]).to_dict("records")
+    where = "; ".join(f"{row['where']}, paid by {row['classes']}" for row in places[:FEW])
+    page.caption = f"The scheme “{summary['scheme']}”: {where}{'; and more' * (len(places) > FEW)}."
     if len(charges) <= FEW:
         title = next(iter(page.answers))
         page.answers[title] = _charges_card(page, charges.to_dict("records"))
@@ -48,7 +58,8 @@ def _charges_card(page: Page, charges: list[Mapping[str, Any]]) -> Card:
         when = "" if row.get("periods", "all") == "all" else f", during {row['periods']}"
         held = f", {row['state']}" if "bound" in row["state"] else ""
         unit = row["per"].replace("length", "unit of length")
-        where = f"each {unit} on {counted(row['links'], 'link')}"
+        area = row["where"].startswith(("into", "out of", "within"))
+        where = f"each {unit} on " + f"{counted(row['links'], 'link')} " * area + row["where"]
         if (trips := row.get("trips_per_payment", 0)) > 1:
             where = where.replace("each trip", f"every {trips:g} trips")
         where += f", up to {page.price(row['cap'])} a trip" if row.get("cap", 0) > 0 else ""
@@ -67,7 +78,7 @@ def _add_charges(page: Page, charges: Any) -> None:
         "charge": ("Charge", text),
         "level": ("Level", page.price),
         "per": ("Per", text),
-        "links": ("Links", text),
+        "where": ("Where", text),
         "classes": ("Who pays", text),
         "periods": ("When", text),
         "cap": ("Cap", page.price),
@@ -79,7 +90,8 @@ def _add_charges(page: Page, charges: Any) -> None:
         "crossings": ("Crossings", text),
     }
     file, by_scheme = "scheme_charges" if "scheme" in charges else "charges", "scheme" in charges
-    charges = charges.replace({"state": {"free": "the best"}})
+    is_mean = page.summary.get("levels") == "best on average"
+    charges = charges.replace({"state": {"free": "the best" + " on average" * is_mean}})
     ranked = charges.sort_values("revenue", ascending=False, kind="stable")
     shown = (ranked.groupby("scheme").head(LISTED // 4) if by_scheme else ranked.head(LISTED)).index
     note = f"These are the charges that raise most. {file}.csv has all {len(charges):,}. "
@@ -87,14 +99,16 @@ def _add_charges(page: Page, charges: Any) -> None:
     if (page.instance.pce != 1).any():
         note += "Where all pay, the level is that of a car, and other vehicles pay by their pce."
     page.section(
-        "The charges", Table(charges.loc[shown.sort_values()], columns), note, place="lead"
+        "The charges", Table(charges.loc[charges.index.isin(shown)], columns), note, place="lead"
     )
 
 
 def add_scan(page: Page) -> None:
     """Welfare and revenue against the level."""
     if "schemes" not in page.summary and "passed" not in page.summary:
-        _add_curves(page, "What other levels would give", page.tables["scan"], "scan.csv")
+        _add_curves(
+            page, f"What other levels would give{page.of_scheme}", page.tables["scan"], "scan.csv"
+        )
 
 
 def _add_curves(page: Page, heading: str, table: Any, file: str, place: str = "lead") -> None:
@@ -115,7 +129,9 @@ def _add_curves(page: Page, heading: str, table: Any, file: str, place: str = "l
 def add_comparison(page: Page) -> None:
     """A row for each scheme, between the baseline and the first best."""
     summary, leader = page.summary, page.summary["scheme"]
-    rows, best = summary["schemes"], summary["first_best"]
+    order = {name: n for n, name in enumerate(summary["ranked"])}
+    rows = sorted(summary["schemes"], key=lambda row: order.get(row["scheme"], len(order)))
+    best = summary["first_best"]
     own = next(row for row in rows if row["scheme"] == leader)
     gain, share = own["welfare_gain"], own["share_of_first_best"]
     page.headline = f"The charges of “{leader}” {outcome(page, gain)}."
@@ -131,18 +147,21 @@ def add_comparison(page: Page) -> None:
         page.tone, page.status = "doubt", "A scheme has no answer"
     elif page.tone == "good":
         page.status = "Schemes compared"
-    page.caption = f"These figures are those of the scheme “{leader}”."
     limits = [row | {"limit": True} for row in (summary["baseline"], best)]
     cases = [limits[0], *rows, limits[1]]
     _add_totals(page, [row | {"why": row["verdict"] * ("revenue" not in row)} for row in cases])
     _add_class_gains(page, [row for row in cases[1:] if "revenue" in row])
     if (charges := page.tables.get("scheme_charges")) is not None:
-        _add_charges(page, charges)
+        _add_charges(
+            page, charges.sort_values("scheme", key=lambda own: own.map(order), kind="stable")
+        )
     if (scanned := page.tables.get("scheme_scan")) is not None:
-        for name, scan in scanned.groupby("scheme", sort=False):
+        for name, scan in sorted(scanned.groupby("scheme"), key=lambda own: order[own[0]]):
+            page.screen_only |= {f"Other levels of “{name}”"} if name != leader else set()
             scan = scan[[c for c in scan if not c.startswith("level_") or scan[c].notna().any()]]
             _add_curves(page, f"Other levels of “{name}”", scan, "scheme_scan.csv", "body")
-    _add_links(page, leader)
+    _add_links(page, summary["ranked"])
+    page.screen_only.add("How each scheme was checked")
     verdicts = (f"{row['scheme']}. {row['verdict']}" for row in (*rows, best))
     page.section("How each scheme was checked", *verdicts, place="details")
 
@@ -155,22 +174,40 @@ def _add_totals(page: Page, rows: list[Mapping[str, Any]]) -> None:
     roads = page.summary.get("road_gain")
     columns: Columns = {
         "scheme": ("Scheme", text),
+        "net_present_value": ("Net present value", page.change),
+        "benefit_cost_ratio": ("Benefit-cost ratio", lambda own: text(own and round(own, 2))),
+        "yearly_revenue": ("Revenue a year", page.money),
+        "yearly_cost": ("Running cost a year", page.money),
+    }
+    if terms := page.summary.get("appraisal"):
+        page.section(
+            "Whether each scheme pays",
+            Table([row for row in rows if "yearly_cost" in row], columns, bars="net_present_value"),
+            f"The modelled hours come round {text(terms['per_year'])} times a year, for "
+            f"{counted(int(terms['years']), 'year')}, discounted at {percent(terms['discount'])}.",
+            place="lead",
+        )
+    columns = {
+        "scheme": ("Scheme", text),
         "welfare_gain": ("Welfare gain", page.change),
         **({"toll_gain": ("From the tolls", page.change)} if roads else {}),
-        "share_of_first_best": ("Share of first best", percent),
+        "share_of_first_best": (
+            "Share of first best",
+            lambda own: "a loss" if own and own < 0 else percent(own),
+        ),
         "revenue": ("Revenue", page.money),
-        "trips": ("Trips", text),
-        "vehicle_hours": ("Vehicle hours", text),
+        "trips": ("Trips", count),
+        "vehicle_hours": ("Vehicle hours", count),
     }
     if page.instance.network.has_lengths:
-        columns["vehicle_distance"] = ("Vehicle distance", text)
+        columns["vehicle_distance"] = (distance_title(page), count)
     if page.summary["external_cost"]:
         columns["external_cost"] = ("External cost", page.money)
     page.section(
         "The schemes",
         Table(rows, columns, bars="welfare_gain", remark="why", style=_style),
         f"Gains are over {page.baseline}. The first best puts the best toll on every link, and "
-        "shows how much there is to gain. All were solved on the same routes."
+        "shows how much there is to gain. These figures are for the modelled hours."
         + " The shares are of the gain from the tolls, without that from the roads."
         * bool(roads),
         place="lead",
@@ -188,6 +225,7 @@ def _add_class_gains(page: Page, rows: list[Mapping[str, Any]]) -> None:
         columns["saved"] = ("Time saved by background traffic", page.change)
         rows = [{**row, "saved": before - row["background_cost"]} for row in rows]
     columns["welfare_gain"] = ("Welfare gain", page.change)
+    columns |= {f"refunded_gain_{own}": (f"{own}, after the refund", page.change) for own in names}
     rows = [
         {**row, "raised": row["revenue"] - revenue, "spared": harm - row["external_cost"]}
         for row in rows
@@ -195,15 +233,15 @@ def _add_class_gains(page: Page, rows: list[Mapping[str, Any]]) -> None:
     page.section(
         "What each class gains or loses",
         Table(rows, columns, style=_style),
-        "A class's gain is before any revenue is given back. A row adds up to its welfare gain.",
+        "Gains before any refund add up with the revenue to the welfare gain.",
         place="lead",
     )
 
 
-def _add_links(page: Page, leader: str) -> None:
+def _add_links(page: Page, ranked: list[str]) -> None:
     """The other schemes' tolls and flows, in the table of links and on maps."""
     links = page.tables["scheme_links"]
-    others = list(links[links["scheme"] != leader].groupby("scheme", sort=False))[: MAPPED - 1]
+    leader, others = ranked[0], [(own, links[links["scheme"] == own]) for own in ranked[1:MAPPED]]
     for number, (name, own) in enumerate(others):
         tolls, flows = own["toll"].to_numpy(), own["flow"].to_numpy()
         page.columns[f"scheme_{number}_toll"] = Column(f"Toll, {name}", tolls, decimals=2)

@@ -1,13 +1,13 @@
-"""Solved tolls and flows: what they gain, for whom, and how sure that is."""
+"""Solved tolls and flows: what they gain, for whom, and what the solver found."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from pigou.report.page import CHARGE, GAIN, SURE, Page
+from pigou.report.page import CHARGE, GAIN, SOLVER, Page
 from pigou.report.parts import Card, Facts, Table
 from pigou.report.topics.inputs import toll_file
-from pigou.report.wording import Form, exact, percent, small, text, times, words
+from pigou.report.wording import Form, count, exact, percent, small, text, times, words
 
 Summary = Mapping[str, Any]
 
@@ -33,8 +33,8 @@ _CHECKS: dict[str, tuple[str, Form]] = {
 def add(page: Page) -> None:
     """The first screen of a solution, and its certificate."""
     summary, gain = page.summary, page.summary["welfare_gain"]
-    sure = page.answers[SURE] = how_sure(page, summary)
-    page.answers = {CHARGE: page.answers[CHARGE], GAIN: gain_card(page, gain), SURE: sure}
+    sure = page.answers[SOLVER] = solver_card(page, summary)
+    page.answers = {CHARGE: page.answers[CHARGE], GAIN: gain_card(page, gain), SOLVER: sure}
     _add_totals(page)
     _add_certificate(page)
     page.tone, page.status = sure.tone, "Best tolls found" if sure.tone == "good" else sure.figure
@@ -106,7 +106,7 @@ def from_roads(page: Page) -> str:
     return said
 
 
-def how_sure(page: Page, solved: Summary) -> Card:
+def solver_card(page: Page, solved: Summary) -> Card:
     """A solution's certificate in a planner's words. The weakest point decides."""
     if solved["status"] == "not_converged":
         return Card("Not an answer", "The solver stopped before its checks were met.", "bad")
@@ -171,7 +171,7 @@ def of_the_ceiling(best: Summary, share: float | None) -> str:
 
 def against_the_best(page: Page, best: Summary, figure: str, remark: str) -> Card:
     """How sure other tolls are, where they were measured against this solution."""
-    sure = how_sure(page, best)
+    sure = solver_card(page, best)
     if _may_be_far_off(best):
         return sure
     remark = f"{remark} As for the best tolls found: {sure.remark[0].lower()}{sure.remark[1:]}"
@@ -188,15 +188,25 @@ def _widest_gap(solved: Summary) -> float:
     )
 
 
+def distance_title(page: Page) -> str:
+    """With the unit of the links' lengths, if it is known."""
+    unit = page.instance.network.length_unit
+    return f"Vehicle {'feet' if unit == 'foot' else f'{unit}s' if unit else 'distance'}"
+
+
 def _add_totals(page: Page) -> None:
     summary = page.summary
     totals: list[tuple[str, str, Form]] = [("revenue", "Revenue", page.money)]
-    totals += [("total_time", "Vehicle minutes", text), ("trips", "Trips", text)]
-    totals += [("vehicle_distance", "Vehicle distance", text)] * page.instance.network.has_lengths
+    totals += [("total_time", "Vehicle hours", lambda own: count(own and own / 60))]
+    totals += [("trips", "Trips", count)]
+    totals += [
+        ("vehicle_distance", distance_title(page), count)
+    ] * page.instance.network.has_lengths
     totals += [("external_cost", "External cost", page.money)] * bool(summary["external_cost"])
     for name, title, form in totals:
         remark = "all tolls paid" * (name == "revenue")
-        if (before := page.before(name)) and summary[name] is not None:
+        before = page.before(name)
+        if before and form(before) != form(0) and summary[name] is not None:
             change = round(summary[name] / before - 1, 6)
             remark = f"{'+' * (change > 0)}{percent(change)} against {page.baseline}"
         page.cards[title] = Card(form(summary[name]), remark)
@@ -245,15 +255,22 @@ def add_classes(page: Page) -> None:
     columns: dict[str, tuple[str, Form]] = {
         "class": ("Class", text),
         "surplus_change": ("Gain", page.change),
+        "per_trip": ("Gain a trip", page.price_change),
+        "gain_after_refund": ("After the refund", page.change),
+        "refunded_per_trip": ("After it, a trip", page.price_change),
         "tolls_paid": ("Tolls paid", page.money),
-        "trips": ("Trips", text),
-        page.instance.baseline.key("trips"): (f"Trips, {page.baseline}", text),
-        "value_of_time": ("Value of a minute", page.price),
+        "trips": ("Trips", count),
+        page.instance.baseline.key("trips"): (f"Trips, {page.baseline}", count),
+        "value_of_time": ("Value of an hour", lambda own: page.price(60 * own)),
     }
-    rows = [*page.tables["classes"].to_dict("records"), *totals]
+    classes = page.tables["classes"]
+    trips = classes[page.instance.baseline.key("trips")]
+    each = {"per_trip": "surplus_change", "refunded_per_trip": "gain_after_refund"}
+    per_trip = {name: classes[own] / trips for name, own in each.items() if own in classes}
+    rows = [*classes.assign(**per_trip).to_dict("records"), *totals]
     page.section(
-        "Who gains and who loses",
+        f"Who gains and who loses{page.of_scheme}",
         Table(rows, columns, bars="surplus_change", style=lambda row: "total" * ("total" in row)),
         f"{page.caption} A class's gain is over {page.baseline}, before any revenue is given back. "
-        "The rows add up to the welfare gain.",
+        "Those gains and the revenue add up to the welfare gain.",
     )

@@ -3,7 +3,7 @@
 from pigou.report.layers import BLUE, link_layer, node_layer
 from pigou.report.page import Page
 from pigou.report.parts import Column, Table
-from pigou.report.wording import Form, counted, percent, text
+from pigou.report.wording import Form, count, counted, percent, text
 
 SHOWN = 5
 """How many origins are listed at each end of the ranking."""
@@ -14,29 +14,40 @@ def add_origins(page: Page) -> None:
     origins, before = page.tables["origins"].dropna(), page.instance.baseline.key("trips")
     if not (origins["surplus_change"].abs() > page.resolution).any():
         return
-    ranked = origins.sort_values("change_per_trip", ascending=False, kind="stable")
+    refunded = "gain_after_refund" in origins
+    final = origins["gain_after_refund" if refunded else "surplus_change"]
+    origins = origins.assign(final=final / origins[before])
+    ranked = origins.sort_values("final", ascending=False, kind="stable")
     which = "every origin"
     if len(ranked) > 2 * SHOWN:
         ranked = ranked.iloc[[*range(SHOWN), *range(-SHOWN, 0)]]
         which = f"the {SHOWN} that fare best and the {SHOWN} that fare worst"
     columns: dict[str, tuple[str, Form]] = {
         "origin": ("Origin", str),
-        "change_per_trip": ("Gain a trip", lambda value: "+" * (value > 0) + page.price(value)),
         "surplus_change": ("Gain", page.change),
-        "trips": ("Trips", text),
-        before: (f"Trips, {page.baseline}", text),
+        "change_per_trip": ("Gain a trip", page.price_change),
+        **({"final": ("After the refund, a trip", page.price_change)} if refunded else {}),
+        "trips": ("Trips", count),
+        before: (f"Trips, {page.baseline}", count),
     }
-    winners = int((origins["surplus_change"] > page.resolution).sum())
+    losers = int((final < -page.resolution).sum())
     page.section(
-        "Who gains and who loses, by origin",
-        Table(ranked, columns, bars="change_per_trip"),
-        f"Travellers gain in {winners:,} of {counted(len(origins), 'origin')}, before any revenue "
-        f"is given back. The table has {which}.",
+        f"Who gains and who loses, by origin{page.of_scheme}",
+        Table(ranked, columns, bars="final"),
+        f"{page.caption} Travellers lose in {losers:,} of {counted(len(origins), 'origin')}, "
+        f"{'after the refund' if refunded else 'before any revenue is given back'}. The table has "
+        f"{which}.",
     )
-    gains = dict(zip(origins["origin"].tolist(), origins["change_per_trip"], strict=True))
-    unit = f"{page.money_unit} a trip, against {page.baseline}"
+    gains = dict(zip(origins["origin"].tolist(), origins["final"], strict=True))
+    unit = f"{page.money_unit} a trip, against {page.baseline}" + ", after the refund" * refunded
     page.layers.append(
-        node_layer("Gain by origin", unit, gains, page.instance.network.original, gains=True)
+        node_layer(
+            f"Gain by origin{page.of_scheme}",
+            unit,
+            gains,
+            page.instance.network.original,
+            gains=True,
+        )
     )
 
 
@@ -54,7 +65,7 @@ def add_select_link(page: Page) -> None:
     ids = page.summary["selected_links"]
     named = f"link {ids[0]}" if len(ids) == 1 else f"the {len(ids):,} selected links"
     page.section(
-        f"Who uses {named}",
+        f"Who uses {named}{page.of_scheme}",
         Table(busiest, columns, bars="trips") if len(busiest) else "",
         f"{text(pairs['trips'].sum())} vehicles pass, from {counted(len(pairs), 'pair')} of zones. "
         "select_link.csv has them all."
@@ -62,4 +73,6 @@ def add_select_link(page: Page) -> None:
         * (len(ids) > 1),
     )
     page.columns["selected_flow"] = Column("Selected flow", flows)
-    page.layers.append(link_layer(f"Traffic that uses {named}", "vehicles", flows, colours=BLUE))
+    page.layers.append(
+        link_layer(f"Traffic that uses {named}{page.of_scheme}", "vehicles", flows, colours=BLUE)
+    )

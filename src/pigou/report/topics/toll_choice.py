@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from pigou.report.page import SURE, Page
+from pigou.report.page import SOLVER, Page
 from pigou.report.parts import Table
 from pigou.report.wording import Form, text
 
 
 def add(page: Page) -> None:
     """What the choice claims, and the chosen tolls beside marginal-cost tolls."""
-    choice, sure = page.summary["toll_choice"], page.answers[SURE]
+    choice, sure = page.summary["toll_choice"], page.answers[SOLVER]
     tone = sure.tone if choice["links_at_least"] is None else "doubt"
-    page.answers[SURE] = replace(sure, remark=f"{sure.remark} {choice['claim']}", tone=tone)
+    page.answers[SOLVER] = replace(sure, remark=f"{sure.remark} {choice['claim']}", tone=tone)
     columns: dict[str, tuple[str, Form]] = {
         "tolls": ("Tolls", text),
         "revenue": ("Revenue", page.money),

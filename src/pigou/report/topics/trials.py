@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pigou.report import gaps
-from pigou.report.page import CHARGE, SURE, Page
+from pigou.report.page import CHARGE, SOLVER, Page
 from pigou.report.parts import Card, Row, Table
 from pigou.report.topics.solution import (
     CERTIFICATE,
@@ -73,7 +73,7 @@ def add(page: Page) -> None:
             + f" Each is the median of {seeds} seeds." * (seeds > 1),
             "bad" if is_loss(page, leader["gain"]) else "plain",
         ),
-        SURE: against_the_best(
+        SOLVER: against_the_best(
             page,
             summary,
             f"{percent(leader['toll_gap'])} off",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pigou.report.layers import link_layer
-from pigou.report.page import GAIN, SURE, Page
+from pigou.report.page import GAIN, SOLVER, Page
 from pigou.report.parts import Card, Column, Facts
 from pigou.report.topics.inputs import toll_file
 from pigou.report.topics.links import NAMED
@@ -11,10 +11,10 @@ from pigou.report.topics.solution import (
     CERTIFICATE,
     against_the_best,
     from_roads,
-    how_sure,
     is_loss,
     of_the_ceiling,
     outcome,
+    solver_card,
     toll_gain,
 )
 from pigou.report.wording import percent
@@ -27,7 +27,9 @@ def add(page: Page) -> None:
     if summary["passed"]:
         several = len(summary.get("survey", {}).get("welfare", ())) > 1
         page.tone = (
-            "doubt" if several or is_loss(page, toll_gain(summary)) else how_sure(page, best).tone
+            "doubt"
+            if several or is_loss(page, toll_gain(summary))
+            else solver_card(page, best).tone
         )
         page.status, finding = "Pass", "None much better found"
     else:
@@ -35,6 +37,8 @@ def add(page: Page) -> None:
     name = toll_file(page)
     tolls = f"The tolls in {name}" if name else "These tolls"
     page.headline = f"{tolls} {outcome(page, gain)}. {_shortfall(page, loss)}"
+    if missed := summary.get("missed"):
+        page.headline = f"{tolls} miss a target: {missed[0]}."
 
     position = {link: n for n, link in enumerate(links["link"].tolist())}
     worst = [position[link] for link in summary["worst_links"]]
@@ -54,7 +58,7 @@ def add(page: Page) -> None:
     page.answers = {
         "What to change": _changes(page, worst),
         GAIN: replace(page.answers[GAIN], remark=remark),
-        SURE: against_the_best(page, best, finding, "Both were tried in the model."),
+        SOLVER: against_the_best(page, best, finding, "Both were tried in the model."),
     }
     lost = Card(page.money(max(loss, 0)), "against the best tolls")
     page.cards = {"Welfare lost": lost, **page.cards}

@@ -1,0 +1,115 @@
+"""The range of the outcome over the draws of ``risk``."""
+
+from typing import Any
+
+import numpy as np
+
+from pigou.report.charts import Axis, Chart, Series
+from pigou.report.page import SURE, Page
+from pigou.report.parts import Card, Table
+from pigou.report.topics.solution import CERTIFICATE
+from pigou.report.wording import Form, percent, text
+
+TITLES = {"net_present_value": "Net present value", "welfare_gain": "Welfare gain"}
+LIKELY = 0.1
+"""The chance of a loss above which a recommendation is in doubt."""
+_INPUTS = {
+    "scale": "the number of trips",
+    "mean_value_of_time": "the values of time",
+    "value_of_time": "the value of time",
+    "theta": "the care in choosing a route (θ)",
+    "beta": "the readiness to give up a trip (β)",
+    "period": "the readiness to change the hour",
+    "mode": "the readiness to change to transit",
+    "destination": "the readiness to go elsewhere",
+}
+_LEVELS = {
+    "best on average": " The levels are the best on average over these draws.",
+    "held": " All have the tolls that are best for the inputs as they are stated.",
+    "fixed": "",
+}
+
+
+def in_words(key: str) -> str:
+    """What an input's key stands for."""
+    section, _, name = key.rpartition(".")
+    owner = section.removeprefix("classes.").removesuffix(".shift")
+    return _INPUTS[name] + f" of {owner}" * section.startswith("classes.")
+
+
+def _in_the_pages_units(page: Page) -> list[dict[str, Any]]:
+    """The rows of the ranges, with values of time by the hour."""
+    rows = page.tables["uncertainty"].to_dict("records")
+    for row in rows:
+        times, unit = 1, row["unit"] or f"per {page.currency or 'unit of money'}"
+        if row["key"].endswith("value_of_time"):
+            times, unit = 60, f"{page.money_unit} an hour"
+        elif row["key"].endswith("scale"):
+            unit = "times the table"
+        row |= {
+            "times": times,
+            "unit": unit,
+            "low": times * row["low"],
+            "high": times * row["high"],
+        }
+    return rows
+
+
+def add(page: Page) -> None:
+    """How sure the outcome is, a picture of its range, and what makes that range."""
+    summary, judged = page.summary, page.summary["judged_by"]
+    low, _, high = summary["percentiles"][judged].values()
+    chance, most = summary["chance_of_loss"], summary["matters_most"]
+    remark = (
+        f"In 8 of 10 forecasts the {TITLES[judged].lower()} is between {page.change(low)} and "
+        f"{page.change(high)}." + (f" What matters most is {in_words(most)}." if most else "")
+    )
+    figure = f"{chance:.0%} chance of a loss" if chance else f"No loss in {summary['draws']} draws"
+    page.answers[SURE] = Card(figure, remark, "doubt" if chance > LIKELY else "plain")
+    if page.tone == "good" and chance > LIKELY:
+        page.tone, page.status = "doubt", "Pays, with a risk of loss"
+    checked = page.sections["details"][CERTIFICATE]
+    checked[checked.index(summary["verdict"])] = summary["reference_verdict"]
+
+    draws, ranges = page.tables["draws"].dropna(subset=judged), _in_the_pages_units(page)
+    outcomes, money = np.sort(draws[judged]), Axis(page.money_unit, page.money)
+    ranks = (np.arange(len(outcomes)) + 0.5) / len(outcomes)
+    series = [
+        Series("A forecast", ranks, outcomes, style="dots"),
+        Series("8 in 10", [0.1, 0.9], [np.median(outcomes)] * 2, ([low] * 2, [high] * 2)),
+        Series("Break-even", [0, 1], [0, 0], style="guide"),
+    ]
+    across = Axis("Forecasts, from worst to best", percent, lambda own: f"{own:.0%}")
+    charts = [Chart(TITLES[judged], across, money, series)]
+    if most:
+        dots = Series("", draws[most] * ranges[0]["times"], draws[judged], style="dots")
+        across = Axis(f"{in_words(most).removeprefix('the ')}, {ranges[0]['unit']}")
+        charts.append(Chart("What matters most", across, money, [dots]))
+    once = ", in the modelled hours"
+    titles = TITLES | {"welfare_gain": f"Welfare gain{once}", "revenue": f"Revenue{once}"}
+    spread = [{"what": titles[name], **own} for name, own in summary["percentiles"].items()]
+    columns: dict[str, tuple[str, Form]] = {"what": ("", text)}
+    columns |= {"p10": ("1 in 10 is below", page.money), "p50": ("Median", page.money)}
+    columns["p90"] = ("1 in 10 is above", page.money)
+    inputs: dict[str, tuple[str, Form]] = {
+        "key": ("Input", in_words),
+        "unit": ("Unit", text),
+        "low": ("Low", text),
+        "high": ("High", text),
+        "effect": ("Effect from low to high", page.change),
+        "share": ("Share of the spread", lambda own: f"{own:.0%}"),
+    }
+    whose = (
+        "pigou's usual ones, and not this place's own"
+        if summary["ranges"] == "usual"
+        else "as stated"
+    )
+    page.section(
+        f"How sure{page.of_scheme}",
+        *charts,
+        Table(spread, columns),
+        Table(ranges, inputs) if most else "",
+        f"Each of {summary['draws']} forecasts draws its inputs from ranges that are {whose}."
+        f"{_LEVELS[summary['levels']]} All other figures are for the inputs as they are stated.",
+        place="lead",
+    )
