@@ -24,7 +24,7 @@ def background_of_links(table: Table, factor: float, reading: Reading) -> Floats
         f"{table.name}: {table.saved_title(column)} is background traffic, in cars. If it is not, "
         'set network.columns.background = "".'
     )
-    return factor * _flows(table, column, reading)
+    return factor * np.nan_to_num(_flows(table, column, reading))
 
 
 def background_by_period(source: Any, network: Network, reading: Reading) -> Floats:
@@ -34,12 +34,14 @@ def background_by_period(source: Any, network: Network, reading: Reading) -> Flo
     for part, own in by_period(table, day):
         rows = link_rows(part, own, reading).each_way()
         column, flows = rows.table.need("background", FLOW), np.full(own.size, np.nan)
-        flows[rows.once(own)] = _flows(rows.table, column, reading)
+        given = _flows(rows.table, column, reading)
+        rows.table.refuse(np.isnan(given), f"{rows.table.saved_title(column)} is missing")
+        flows[rows.once(own)] = given
         found.append(flows)
     return np.array(found)
 
 
 def _flows(table: Table, column: int, reading: Reading) -> Floats:
-    flows = np.nan_to_num(amounts(table, column, reading))
+    flows = amounts(table, column, reading)
     table.refuse(flows < 0, f"{table.saved_title(column)} is negative")
     return flows

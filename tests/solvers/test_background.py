@@ -107,6 +107,8 @@ def test_a_column_or_a_table(load):
     assert load(column, "link,flow\n2,40").network.background.tolist() == [300, 40]
     with pytest.raises(InputError, match=r"buses.csv, line 3: flow is negative"):
         load(table="link,flow\n1,5\n2,-4")
+    with pytest.raises(InputError, match=r"buses.csv, line 3: flow is missing"):
+        load(table="link,flow\n1,5\n2,n/a")
 
 
 def test_by_period(load, tmp_path):
