@@ -54,8 +54,8 @@ def add_link_times(model: Model) -> None:
     for a, at in layout.congestible.items():
         unit = layout.flow_unit[at]
         sized(model, model.x[a], unit).value = float(max(start[at], 0.01 * unit))
-    felt = layout.felt(model.x)
-    times = {a: delay.time(felt[a]) for a, delay in layout.delay.items()}
+    effective = layout.effective(model.x)
+    times = {a: delay.time(effective[a]) for a, delay in layout.delay.items()}
     model.time = pyo.Expression(model.links, initialize=times)
 
 
@@ -96,10 +96,10 @@ def add_mean_values(model: Model) -> None:
     start = layout.instance.mean_value(layout.flows)
     values = {a: float(start[at]) for a, at in layout.congestible.items()}
     model.mean_value = pyo.Param(model.congestible, initialize=values, mutable=True)
-    felt = layout.felt(model.x)
+    effective = layout.effective(model.x)
     background = layout.instance.supply.background.tolist()
     own = {
-        a: (model.mean_value[a] * model.x[a] + background[at]) * layout.delay[a].slope(felt[a])
+        a: (model.mean_value[a] * model.x[a] + background[at]) * layout.delay[a].slope(effective[a])
         for a, at in layout.congestible.items()
     }
     model.marginal_toll = pyo.Expression(model.links, initialize=layout.caused(own))

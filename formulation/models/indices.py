@@ -73,9 +73,9 @@ class Layout:
         """Whether costs settle the routes' shares. Under deterministic choice they do not."""
         return all(self.problem.levels)
 
-    def felt(self, cars: Mapping[Any, Value]) -> dict[Any, Value]:
+    def effective(self, cars: Mapping[Any, Value]) -> dict[Any, Value]:
         """u = A x on every link, from the cars on those that cause delay."""
-        return self._applied(self.instance.supply.felt, cars)
+        return self._applied(self.instance.supply.effective, cars)
 
     def caused(self, costs: Mapping[Any, Value]) -> dict[Any, Value]:
         """Aᵀ c on every link."""

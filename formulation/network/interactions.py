@@ -110,9 +110,9 @@ def weight_matrix(network: "Network") -> Any:
     weights = np.r_[listed.weight, np.full(free.sum(), network.opposing)]
     rows, columns = np.r_[link, own[free]], np.r_[other, opposite[free]]
     # A link that flow does not slow feels nothing.
-    felt = (weights > 0) & network.congestible[rows]
-    entries = weights[felt], (rows[felt], columns[felt])
-    return sparse.csr_array(entries, shape=(network.size, network.size)) if felt.any() else None
+    matters = (weights > 0) & network.congestible[rows]
+    entries = weights[matters], (rows[matters], columns[matters])
+    return sparse.csr_array(entries, shape=(network.size, network.size)) if matters.any() else None
 
 
 def _positions(network: "Network", ids: Any) -> Ints:

@@ -300,8 +300,8 @@ class Network:
     @cached_property
     def causes_delay(self) -> Mask:
         """Which links' flow slows any link, their own or another."""
-        felt = () if self.cross_weights is None else self.cross_weights.indices
-        return frozen(self.congestible | np.isin(np.arange(self.size), felt), bool)
+        delaying = () if self.cross_weights is None else self.cross_weights.indices
+        return frozen(self.congestible | np.isin(np.arange(self.size), delaying), bool)
 
     @cached_property
     def practical_capacity(self) -> Floats:

@@ -36,13 +36,15 @@ class Supply:
 
     def preloaded(self, cars: Floats) -> Self:
         """The same roads with this fixed flow on them."""
-        return replace(self, delay=Preloaded(self.delay, self.felt(cars))) if cars.any() else self
+        return (
+            replace(self, delay=Preloaded(self.delay, self.effective(cars))) if cars.any() else self
+        )
 
     def valued(self, flows: Floats) -> Floats:
         """y + v⁰ x⁰: what a minute's delay on each link costs all its traffic."""
         return self.value @ flows + self.background
 
-    def felt(self, cars: Any) -> Any:
+    def effective(self, cars: Any) -> Any:
         """u = A x: the flow that sets each link's time. Here A is the identity."""
         return cars
 
@@ -52,11 +54,11 @@ class Supply:
 
     def times(self, flows: Floats) -> Floats:
         """t(u)."""
-        return self.delay.time(self.felt(self.pce @ flows))
+        return self.delay.time(self.effective(self.pce @ flows))
 
     def slope(self, cars: Floats) -> Floats:
         """t'(u), with these cars on each link."""
-        return self.delay.slope(self.felt(cars))
+        return self.delay.slope(self.effective(cars))
 
     def marginal_tolls(self, flows: Floats) -> Floats:
         """τ = Aᵀ ((y + v⁰ x⁰) t'(u)), which is eq. 14."""
@@ -72,7 +74,7 @@ class Supply:
 
     def potential(self, flows: Floats) -> float:
         """Σ ∫ t, from an empty road to these flows."""
-        return float(self.delay.integral(self.felt(self.pce @ flows)).sum())
+        return float(self.delay.integral(self.effective(self.pce @ flows)).sum())
 
     def slopes(self, flows: Floats) -> "Slopes":
         """The derivatives of times and of eq. 14 at these flows."""
@@ -90,7 +92,7 @@ class InteractingSupply(Supply):
 
     has_potential = separable = False
 
-    def felt(self, cars: Any) -> Any:
+    def effective(self, cars: Any) -> Any:
         return cars + self.weights @ cars
 
     def caused(self, costs: Any) -> Any:
@@ -110,22 +112,22 @@ class Slopes:
 
     def __init__(self, supply: Supply, flows: Floats) -> None:
         self._supply, self._flows = supply, flows
-        self._felt = supply.felt(supply.pce @ flows)
-        self.slope = supply.delay.slope(self._felt)
+        self._effective = supply.effective(supply.pce @ flows)
+        self.slope = supply.delay.slope(self._effective)
 
     @cached_property
     def bend(self) -> Floats:
         """(y + v⁰ x⁰) t''(u)."""
-        return self._supply.valued(self._flows) * self._supply.delay.bend(self._felt)
+        return self._supply.valued(self._flows) * self._supply.delay.bend(self._effective)
 
     def times(self, change: Floats) -> Floats:
         """The change in times."""
-        return self.slope * self._supply.felt(self._supply.pce @ change)
+        return self.slope * self._supply.effective(self._supply.pce @ change)
 
     def tolls(self, change: Floats) -> Floats:
         """The change in eq. 14."""
         supply = self._supply
-        cars, value = supply.felt(supply.pce @ change), supply.value @ change
+        cars, value = supply.effective(supply.pce @ change), supply.value @ change
         return supply.caused(self.bend * cars + self.slope * value)
 
     def of_times(self, weights: Floats) -> Floats:
@@ -134,17 +136,17 @@ class Slopes:
 
     def of_tolls(self, weights: Floats) -> Floats:
         """The transpose of ``tolls``."""
-        supply, felt = self._supply, self._supply.felt(weights)
-        by_cars = np.outer(supply.pce, supply.caused(self.bend * felt))
-        return by_cars + np.outer(supply.value, self.slope * felt)
+        supply, effective = self._supply, self._supply.effective(weights)
+        by_cars = np.outer(supply.pce, supply.caused(self.bend * effective))
+        return by_cars + np.outer(supply.value, self.slope * effective)
 
     def time_matrix(self) -> Any:
         """dt/dx, as a sparse matrix."""
-        return _diagonal(self.slope) @ self._supply.felt(_diagonal(np.ones_like(self.slope)))
+        return _diagonal(self.slope) @ self._supply.effective(_diagonal(np.ones_like(self.slope)))
 
     def toll_matrix(self, value_per_car: float | Floats) -> Any:
         """dτ/dx as a sparse matrix, where the cars added to a link have this value of time."""
-        feels = self._supply.felt(_diagonal(np.ones_like(self.slope)))
+        feels = self._supply.effective(_diagonal(np.ones_like(self.slope)))
         own = _diagonal(self.bend) @ feels + _diagonal(value_per_car * self.slope)
         return self._supply.caused(own)
 

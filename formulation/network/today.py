@@ -84,10 +84,12 @@ class Today:
             raise InputError(f"background traffic never moves, but today's differs on {links}")
         if old.turns is not None:
             require_same_turns(old, network)
-        felt = old.interactions and old.interactions.renamed(old.link_ids, network.link_ids[at])
+        interactions = old.interactions and old.interactions.renamed(
+            old.link_ids, network.link_ids[at]
+        )
         return replace(
             network,
-            interactions=felt or network.interactions,
+            interactions=interactions or network.interactions,
             opposing=old.opposing or network.opposing,
             delay=Mixed.of((at, old.delay), *unbuilt),
             length=None if network.length is None else length,

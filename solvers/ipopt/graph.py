@@ -30,7 +30,7 @@ _BINARY = {
 
 
 @dataclass
-class Layer:
+class Operations:
     """All uses of one operation whose arguments lie equally deep, to be evaluated together."""
 
     columns: list[int] = field(default_factory=list)
@@ -49,7 +49,7 @@ class Graph:
     def __init__(self, scaling: Any) -> None:
         self.variables: dict[int, Any] = {}
         self.parameters: dict[int, Any] = {}
-        self.layers: dict[tuple[int, str], Layer] = {}
+        self.layers: dict[tuple[int, str], Operations] = {}
         self._scaling = scaling
         self._depth = [0]
         self._leaves: dict[int, tuple[int, float]] = {}
@@ -120,7 +120,7 @@ class Graph:
             if exponent in (0, 1):
                 return arguments[0] if exponent else {ONE: 1.0}
         depth = 1 + max((self._depth[column] for row in arguments for column in row), default=0)
-        layer = self.layers.setdefault((depth, name), Layer())
+        layer = self.layers.setdefault((depth, name), Operations())
         layer.columns.append(self._new_column(depth))
         layer.arguments.append(arguments)
         return {layer.columns[-1]: 1.0}

@@ -137,9 +137,9 @@ def _generate(model: Model, options: SolverOptions) -> Attempt:
 
 
 def _require_own_times(model: Model) -> None:
-    felt = model.layout.felt(model.x)
+    effective = model.layout.effective(model.x)
     for a, time in model.time.items():
-        own = pyo.value(model.layout.delay[a].time(felt[a]))
+        own = pyo.value(model.layout.delay[a].time(effective[a]))
         edited = pyo.value(time, exception=False)
         if edited is None or abs(edited - own) > 1e-12 * own:
             raise UnsupportedError(

@@ -97,7 +97,7 @@ class Calibrated(Rule, name="calibrated"):
             alike = class_names(model) == class_names(known)
             valued = model if refutes_values(fit, found) else fit.unknowns.prior.instance
             seen = replace(history, instance=without_demand(valued) if alike else known)
-            guide = Guided() if alike and model.choice.stochastic else Anderson()
+            guide = Guided() if alike and best.equilibrium().is_smooth else Anderson()
             planned = np.maximum(guide.plan(replace(seen, prior=best.problem)), 0)
             wanted = seen.instance.marginal_tolls(planned)
         tolls = history.within_limits(wanted)

@@ -119,7 +119,7 @@ def _fit(response: Response, limits: Limits, depth: int, noise: float, counters:
             cars = instance.pce @ mixed
             denoised = response.junctions.denoised(cars, counters * averaging)
             mixed = mixed * over(denoised, cars)
-            times = times + supply.slope(cars) * supply.felt(denoised - cars)
+            times = times + supply.slope(cars) * supply.effective(denoised - cars)
         flows = response.optimum(mixed, times, tolls, limits, flows)
     damping = 1 + give * steepness / (1 + give * slowing)
     return Mixture(

@@ -43,7 +43,7 @@ class Response:
     def __init__(self, instance: Instance, trials: Sequence[Trial]) -> None:
         self.instance, self.supply = instance, instance.supply
         self.junctions = Junctions.of(instance.network)
-        feels = self.supply.felt(sparse.eye_array(instance.network.size, format="csr"))
+        feels = self.supply.effective(sparse.eye_array(instance.network.size, format="csr"))
         self._felt_squared = feels.power(2).T
         self.tolls = np.array([trial.tolls for trial in trials])
         self._take(counted := np.array([trial.flows for trial in trials]))

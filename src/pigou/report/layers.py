@@ -23,7 +23,7 @@ RED = _ramp("#f7c59f #f09a63 #dd6236 #b4311f #731410", "#94553a #c8683c #f28a4e 
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class Shade:
     """A range of values and its look. ``strength`` is 0 for next to nothing, and at most 1."""
 
     label: str
@@ -50,7 +50,7 @@ class Layer:
 
     title: str
     unit: str
-    bands: list[Band]
+    bands: list[Shade]
     edges: list[str]
     band_of: Ints
     nodes: Sequence[tuple[int, float]] | None = None
@@ -126,7 +126,7 @@ def link_layer(
     values = np.asarray(values, dtype=float)
     known = np.isfinite(values)
     sizes = np.where(known, np.abs(values), 0)
-    bands, starts, level = [Band("0", *QUIET, 0)], ["0"], np.zeros(len(values), dtype=int)
+    bands, starts, level = [Shade("0", *QUIET, 0)], ["0"], np.zeros(len(values), dtype=int)
     if (sizes > noise).any():
         signed = signed or gains or bool((values < -noise).any())
         edges = _edges(sizes[sizes > noise], 4 if signed else 5)
@@ -134,23 +134,23 @@ def link_layer(
         texts = [f"{edge:,.10g}" for edge in edges]
         ranges = [*map("{} to {}".format, texts, texts[1:]), f"{texts[-1]} or more"]
 
-        def steps(prefix: str, ramp: Sequence[tuple[str, str]]) -> list[Band]:
-            return [Band(prefix + r, *ramp[n], (n + 1) / len(edges)) for n, r in enumerate(ranges)]
+        def steps(prefix: str, ramp: Sequence[tuple[str, str]]) -> list[Shade]:
+            return [Shade(prefix + r, *ramp[n], (n + 1) / len(edges)) for n, r in enumerate(ranges)]
 
         if signed:
-            within = Band(f"within {texts[0]}", *QUIET, 0)
+            within = Shade(f"within {texts[0]}", *QUIET, 0)
             below, above = (RED, BLUE) if gains else (BLUE, RED)
             bands = [*steps("down ", below)[::-1], within, *steps("up ", above)]
             starts = ["", *(f"−{_short(own)}" for own in edges[::-1])]
             starts += [f"+{_short(own)}" for own in edges]
             level = len(edges) + np.where(values < 0, -level, level)
         else:
-            bands = [Band(f"under {texts[0]}", *QUIET, 0), *steps("", colours)]
+            bands = [Shade(f"under {texts[0]}", *QUIET, 0), *steps("", colours)]
             starts += map(_short, edges)
     if not known.all():
         starts.append("unknown")
         level[~known] = len(bands)
-        bands.append(Band("not known", *UNKNOWN, 0))
+        bands.append(Shade("not known", *UNKNOWN, 0))
     return Layer(title, unit, bands, starts, level)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pigou.calibration.agreement import geh
 from pigou.report.charts import Axis, Chart, Series
-from pigou.report.layers import BLUE, QUIET, RED, Band, Layer, on_one_scale
+from pigou.report.layers import BLUE, QUIET, RED, Layer, Shade, on_one_scale
 from pigou.report.page import Page
 from pigou.report.parts import Card, Column, Row, Table, Tone
 from pigou.report.wording import Form, counted, percent, text
@@ -188,7 +188,7 @@ def add_counters(page: Page) -> None:
     worth = np.zeros(len(links))
     advised = links["rank"].notna().to_numpy()
     worth[advised] = -100 * np.diff(left)[links["rank"][advised].astype(int) - 1]
-    bands = [Band("none", *QUIET, 0), Band("present", *BLUE[2], 0.5), Band("new", *RED[3], 1)]
+    bands = [Shade("none", *QUIET, 0), Shade("present", *BLUE[2], 0.5), Shade("new", *RED[3], 1)]
     kinds = links["has_counter"].to_numpy(int) + 2 * advised
     places = Layer("Counters", "new in red, and present in blue", bands, [""] * len(bands), kinds)
     page.layers[:] = [places, *page.layers[:1]]
