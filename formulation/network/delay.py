@@ -261,20 +261,25 @@ class Mixed(Delay):
 
     @classmethod
     def of(cls, *parts: tuple[Ints, Delay]) -> "Mixed":
-        """One delay from several, which may be mixed themselves."""
-        return cls(
-            [
-                (at[within], part)
-                for at, delay in parts
-                for within, part in getattr(delay, "parts", [(slice(None), delay)])
-            ]
-        )
+        """One delay from several, which may be mixed themselves. Those of one kind become one
+        part, which is quicker to evaluate."""
+        by_kind: dict[type[Delay], list[tuple[Ints, Delay]]] = {}
+        for at, delay in parts:
+            for within, part in getattr(delay, "parts", [(slice(None), delay)]):
+                own = part.select(np.arange(len(at[within])))
+                by_kind.setdefault(type(part), []).append((at[within], own))
+        joined = []
+        for kind, alike in by_kind.items():
+            names = [field.name for field in fields(kind)]
+            columns = {name: np.hstack([getattr(own, name) for _, own in alike]) for name in names}
+            joined.append((np.hstack([at for at, _ in alike]), kind(**columns)))
+        return cls(joined)
 
     def _each(self, formula: str, x: Floats) -> Floats:
         x = x + np.zeros_like(self.capacity)
         result = np.empty_like(x)
         for at, part in self.parts:
-            result[..., at] = getattr(part, formula)(x[..., at])
+            result[..., at] = getattr(part, formula)(x.take(at, -1))
         return result
 
     def time(self, x: Value) -> Value:

@@ -116,7 +116,7 @@ class _Class:
 
     def __init__(self, curve: DemandCurve, tree: Tree, scale: Floats, change: Floats) -> None:
         self.curve, self.tree, self.scale = curve, tree, scale
-        cells = np.pad(change[tree.pairs], (0, len(tree.transit)))
+        cells = np.concatenate([change[tree.pairs], np.zeros(len(tree.transit))])
         above, self.shares = nests.choose(tree.levels, cells)
         self.top_costs = [cells, *above][-1]
 

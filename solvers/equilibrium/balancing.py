@@ -222,7 +222,8 @@ class Balancer:
         short, room = demand.trips - trips, worth - costs
         np.divide(short, room, out=response, where=(abs(short) > 1e-6 * trips) & (short * room > 0))
         new, moved = trips.copy(), np.zeros_like(self.flows)
-        for m, *lines in self._in_turn(range(len(new)), moved):
+        elastic = [m for m, own in enumerate(self.problem.demand.curves) if own.elastic]
+        for m, *lines in self._in_turn(elastic, moved):
             curve = demand.trips[m], response[m]
             kernel.adjust_trips(*self.routes.arrays, shares[m], new[m], *curve, *lines, moved[m])
         step = new - trips

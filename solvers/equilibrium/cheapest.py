@@ -1,15 +1,24 @@
 """The search for routes that beat those in use, on all cores."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pigou.formulation.arrays import Floats, Ints, offsets
+from pigou.formulation.arrays import CLOSED, Floats, Ints, Mask, offsets
 from pigou.formulation.compiled import in_threads
 from pigou.formulation.errors import TooLargeError
+from pigou.formulation.instance import Instance
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.gates import Gating
 from pigou.formulation.routes.hierarchy import LANES
 from pigou.formulation.routes.sets import ListedRoutes, concatenated
-from pigou.formulation.routes.shortest import Search, origin_blocks, worth_compiling
+from pigou.formulation.routes.shortest import (
+    ROUNDING,
+    Search,
+    alike_in_minutes,
+    origin_blocks,
+    worth_compiling,
+)
 from pigou.solvers.equilibrium import projection_kernel as kernel
 
 MAX_ROUTE_LINKS = 300_000_000
@@ -27,6 +36,39 @@ def require_room(problem: Problem) -> None:
             f"deterministic choice is {MAX_ROUTE_LINKS:,}. Merge zones, or cut the network down "
             "to the study area."
         )
+
+
+def least_by_class(
+    instance: Instance, costs: Floats, known: Floats, search: Callable[[Floats, Ints], Floats]
+) -> Floats:
+    """Each class's least costs by pair at these class link costs, with few searches.
+
+    Across a spread, a route's cost is linear in the value of time, so a pair's least cost is
+    concave. A known route that is the cheapest for two slices is so for all between them.
+
+    Args:
+        known: The least costs on some routes, or infinity.
+        search: Each pair's least minutes, given the links' minutes and the classes that have them.
+    """
+    values, least = instance.value_of_time, known.copy()
+
+    def find(classes: Ints) -> None:
+        for minutes, alike in alike_in_minutes(costs[classes], values[classes]):
+            own, alike = search(minutes, classes[alike]), classes[alike]
+            least[alike] = np.where(own < CLOSED, np.outer(values[alike], own), CLOSED)
+
+    def on_line(inner: Ints, low: Ints, high: Ints) -> Mask:
+        part = ((values[inner] - values[low]) / (values[high] - values[low]))[:, None]
+        lines = ((own[inner], (1 - part) * own[low] + part * own[high]) for own in (costs, least))
+        return np.hstack([abs(own - line) <= ROUNDING * own for own, line in lines]).all(axis=1)
+
+    inner = np.concatenate([np.zeros(0, int), *(own[1:-1] for own in instance.spreads)])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        inner = inner[on_line(inner, inner - 1, inner + 1)]
+    find(ends := np.delete(np.arange(len(values)), inner))
+    after = np.searchsorted(ends, inner)
+    find(inner[~on_line(inner, ends[after - 1], ends[after])])
+    return least
 
 
 FEW_LINKS = 500

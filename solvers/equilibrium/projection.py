@@ -15,9 +15,8 @@ from pigou.formulation.pricing.pricing import Pricing
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.routes.sets import ListedRoutes
-from pigou.formulation.routes.shortest import alike_in_minutes
 from pigou.solvers.equilibrium.balancing import Balancer, demand_error, link_costs, spending
-from pigou.solvers.equilibrium.cheapest import RouteFinder, require_room
+from pigou.solvers.equilibrium.cheapest import RouteFinder, least_by_class, require_room
 from pigou.solvers.equilibrium.progress import show_gap
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 from pigou.solvers.equilibrium.shifting import Shifter
@@ -28,7 +27,8 @@ JOINS, LEAVES = 0.3, 10.0
 """A route joins those of its pair when it is cheaper by so many times the last gap, and an idle one
 leaves when it is dearer by so many. Routes that come and go again would cost a round each time."""
 AHEAD = 0.03
-"""The part of a round's gap to which the flows are balanced before the next search."""
+"""The part of a round's gap to which the flows are balanced before the next search. After
+a search that found no new route, they go as far as four such rounds."""
 NEARLY = 8
 """Callers aim at a tenth of what they accept. Within so many aims, a slow round is the last."""
 PATIENCE = 40
@@ -96,6 +96,7 @@ class Projection:
                 ListedRoutes.of([], gating.graph.size) if self._finder else problem.listed
             )
         self.routes = LoadedRoutes.joined([(known, np.arange(known.size))], self._place)
+        self._worth: Floats | None = None
         self.rounds = 0
 
     def route_set(self) -> LoadedRoutes:
@@ -131,34 +132,39 @@ class Projection:
                 break
             self.rounds += 1
             self._add(worthwhile, found)
-            part = max(AHEAD, tolerance / error / 4)
+            part = max(AHEAD if found else AHEAD**4, tolerance / error / 4)
             stiff |= len(errors) > 2 and error > errors[-3] / 2
             balancer = Balancer(problem, pricing, self.routes, flows, shifter)
             balancer.balance(part, error, money, stiff=stiff)
         if self._finder:
             require_searchable(costs)
+        self._worth = shifter.worth if shifter else None
         return flows
 
     def _empty(self, routes: ListedRoutes) -> LoadedRoutes:
         return LoadedRoutes.carrying(routes, np.zeros((len(self._problem.pivot_cost), routes.size)))
 
     def _load(self, costs: Floats) -> None:
-        """Make the route flows carry the trips: the table's, or any at all if demand is elastic."""
-        problem, cold = self._problem, not self.routes.flows.any()
-        if cold:
+        """Make the route flows carry the trips: the table's, or any at all for an elastic class."""
+        demand = self._problem.demand
+        if self.routes.flows.any():
+            elastic = [[own.elastic or demand.nested] for own in demand.curves]
+            trips = np.where(elastic, self.routes.trips(), demand.table)
+        else:
             least, _, worthwhile, found = self._search(costs, 0.0)
             self._add(worthwhile, found)
-        elif problem.demand.elastic:
-            return
-        trips = problem.demand.trips(least) if cold else problem.pairs.trips
+            trips = demand.trips(least)
         self._carry(trips, costs)
 
     def _shifter(self, pricing: Pricing) -> Shifter:
-        """Nested demand starts with the trips that it gives at the routes' present costs."""
-        demand, costs = self._problem.demand, link_costs(pricing, self.routes.link_flows())
-        least = np.array([self.routes.least_costs(own) for own in costs])
-        self._carry(demand.trips(least), costs)
-        return Shifter(demand, pricing, least)
+        """Nested demand goes on from the last solve, or starts with the trips that it gives at the
+        routes' present costs."""
+        demand, worth = self._problem.demand, self._worth
+        if worth is None:
+            costs = link_costs(pricing, self.routes.link_flows())
+            worth = self.routes.least(self.routes.class_costs(costs))
+            self._carry(demand.trips(worth), costs)
+        return Shifter(demand, pricing, worth)
 
     def _carry(self, trips: Floats, costs: Floats) -> None:
         routes = self.routes
@@ -168,30 +174,31 @@ class Projection:
     def _search(self, costs: Floats, margin: float) -> tuple[Floats, float, Mask, list[Part]]:
         """Each class's least costs, the money spent above them, which routes are in use or
         nearly the cheapest, and the routes that beat those. ``margin`` is the last gap."""
-        routes, trips = self.routes, self._problem.pairs.trips
-        least, gap, worthwhile = np.empty_like(trips, float), 0.0, routes.used
-        found: list[Part] = []
-        values = self._problem.instance.value_of_time
-        for minutes, alike in alike_in_minutes(costs, values):
-            route_costs = routes.costs(minutes)
-            own = routes.least(route_costs)
-            worthwhile |= route_costs - own[routes.pair] <= LEAVES * margin * abs(route_costs)
-            if self._finder:
-                for other, _ in found:
-                    np.minimum.at(own, other.pair, other.costs(minutes))
-                to_beat = np.where(trips[alike].any(axis=0) | (routes.size == 0), own, 0.0)
-                to_beat *= 1 - max(JOINS * margin, 1e-14)
-                anywhere, traced = self._finder(minutes.clip(min=0), to_beat[self._place])
-                np.minimum(own, anywhere[self._order], out=own)
-                new = self._empty(replace(traced, pair=self._place[traced.pair]))
-                # Routes are traced to within rounding, so a known one may come back.
-                if len(better := np.flatnonzero(new.costs(minutes) < to_beat[new.pair])):
-                    found.append((new, better))
-            least[alike] = np.where(own < CLOSED, np.outer(values[alike], own), CLOSED)
-            lost = (routes.flows[alike] * (route_costs - own[routes.pair])).sum(axis=1)
-            gap += float(values[alike] @ lost)
+        routes, instance, finder = self.routes, self._problem.instance, self._finder
+        route_costs, found = routes.class_costs(costs), list[Part]()
+        least = known = routes.least(route_costs).clip(max=CLOSED)
+        near = route_costs - known.take(routes.pair, 1) <= LEAVES * margin * abs(route_costs)
+
+        def search(minutes: Floats, alike: Ints) -> Floats:
+            assert finder
+            own = routes.least_costs(minutes)
+            for other, _ in found:
+                np.minimum.at(own, other.pair, other.costs(minutes))
+            travelled = self._problem.pairs.trips[alike].any(axis=0) | (routes.size == 0)
+            to_beat = np.where(travelled, own, 0.0) * (1 - max(JOINS * margin, 1e-14))
+            anywhere, traced = finder(minutes.clip(min=0), to_beat[self._place])
+            new = self._empty(replace(traced, pair=self._place[traced.pair]))
+            # Routes are traced to within rounding, so a known one may come back.
+            if len(better := np.flatnonzero(new.costs(minutes) < to_beat[new.pair])):
+                found.append((new, better))
+            return np.minimum(own, anywhere[self._order])
+
+        if finder:
+            least = least_by_class(instance, costs, known, search)
         self._require_routes(least)
-        return least, gap, worthwhile, found
+        route_costs -= least.take(routes.pair, 1)
+        gap = float(np.vdot(routes.flows, route_costs))
+        return least, gap, routes.used | near.any(axis=0), found
 
     def _add(self, worthwhile: Mask, found: list[Part]) -> None:
         """A generated set takes in new routes and sheds idle ones. A given one stays whole."""

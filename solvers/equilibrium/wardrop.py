@@ -10,6 +10,7 @@ from pigou.formulation.pricing.pricing import GivenTolls, Pricing
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.routes.sets import ListedRoutes
+from pigou.solvers.equilibrium.cheapest import least_by_class
 from pigou.solvers.equilibrium.equilibrium import ACCURACY, Equilibrium
 from pigou.solvers.equilibrium.projection import project
 from pigou.solvers.equilibrium.rerouting import Rerouting
@@ -53,12 +54,13 @@ class WardropEquilibrium(Equilibrium):
     def loading(self) -> Loading:
         """Tied routes may split in any way, so its flows are these, and S is the least cost."""
         problem, link_costs = self.problem, self.link_costs
+        costs = np.array([problem.routes.least_costs(own) for own in link_costs])
         if isinstance(self.instance.route_rule, Generated):
             require_searchable(link_costs)
             gating, ends = self.instance.gating, (problem.pairs.origin, problem.pairs.destination)
-            costs = np.array([gating.least_costs(own, *ends) for own in link_costs])
-        else:
-            costs = np.array([problem.routes.least_costs(own) for own in link_costs])
+            costs = least_by_class(
+                self.instance, link_costs, costs, lambda own, _: gating.least_costs(own, *ends)
+            )
         chosen = problem.demand.at(costs)
         return Loading(link_costs, 1.0, self.flows, costs, chosen.trips, chosen.surplus)
 

@@ -15,6 +15,7 @@ from pigou.formulation.arrays import Floats, relative_gap
 from pigou.formulation.errors import SolverError
 from pigou.formulation.pricing.objective import WELFARE
 from pigou.formulation.problem import Problem
+from pigou.formulation.routes.sets import RouteSet
 from pigou.formulation.task import Task
 from pigou.formulation.travellers.classes import in_finer_slices
 from pigou.formulation.travellers.spread import NODES
@@ -51,7 +52,10 @@ def on_fine_slices(task: Task, solve: Callable[[Task], Solution], tolerance: flo
         # Where every link has its toll, the money tells less of the flows.
         if (doubt := np.linalg.norm(doubts)) <= ACCURACY / (4 if task.goal.marginal else 1):
             return found
-        task = with_finer_slices(replace(found.continued(task), problem=found.problem), doubts)
+        task = replace(found.continued(task), problem=found.problem)
+        task, todays = with_finer_slices(task, doubts, both[1].problem.routes)
+        if task.problem.pivot_flows is not None:  # Then the pivot and the baseline start there.
+            task = replace(task, problem=replace(task.problem, routes=todays))
         log.info("Cutting values of time into %d slices", len(task.problem.instance.classes))
         finer = solve(replace(task, problem=pivoted(task.problem, tolerance)))
         if doubt <= ACCURACY and _change(found, finer, *sizes) <= ACCURACY / 2:
@@ -67,19 +71,22 @@ def as_if_continuous(at: Equilibrium, beside: Solution, tolerance: float) -> tup
     """The welfare and revenue under other tolls than those that an answer's slices were cut for.
     Finer slices have a baseline of their own, so their gain is added to the answer's baseline."""
     first, before = at, beside.untolled or beside
+    todays = before.problem.routes
     for _ in range(MAX_CUTS if at.instance.spreads else 0):
         money, gain = _sizes(beside)
         gain = max(gain, money, abs(first.welfare - before.welfare))
         doubts = _doubts(at, max(abs(at.revenue), money / 4), gain)
         if np.linalg.norm(doubts) <= ACCURACY:
             break
-        task = with_finer_slices(Task(at.problem, at.tolls, start=at.flows), doubts)
-        at = find_equilibrium(pivoted(task.problem, tolerance), task.pricing, task.start, tolerance)
-        at.within(10 * tolerance)
+        task, todays = with_finer_slices(Task(at.problem, at.tolls, start=at.flows), doubts, todays)
+        today = pivoted(replace(task.problem, routes=todays), tolerance)
+        todays = today.routes
+        tolled = replace(today, routes=task.problem.routes)  # Each starts from its own route flows.
+        at = find_equilibrium(tolled, task.pricing, task.start, tolerance).within(10 * tolerance)
     if at is first:
         return at.welfare, at.revenue
-    today = under_todays_tolls(at.problem.today, at.problem.pivot_flows, tolerance)
-    return before.welfare + at.welfare - today.welfare, at.revenue
+    again = under_todays_tolls(today.today, today.pivot_flows, tolerance)
+    return before.welfare + at.welfare - again.welfare, at.revenue
 
 
 def _sizes(found: Solution) -> tuple[float, float]:
@@ -117,8 +124,9 @@ def _change(found: Solution, finer: Solution, money: float, gain: float) -> floa
     )
 
 
-def with_finer_slices(task: Task, doubts: Floats) -> Task:
-    """The task with the most doubtful bands cut in three. Its pivot is yet to be found again."""
+def with_finer_slices(task: Task, doubts: Floats, todays: RouteSet) -> tuple[Task, RouteSet]:
+    """The task with the most doubtful bands cut in three, and today's routes for those slices.
+    Its pivot is yet to be found again."""
     problem, instance = task.problem, task.problem.instance
     doubts = doubts + 1e-12 * instance.class_mix  # Without a doubt, the widest band is cut.
     by_band = [np.linalg.norm(doubts[own].reshape(-1, NODES), axis=1) for own in instance.spreads]
@@ -147,4 +155,5 @@ def with_finer_slices(task: Task, doubts: Floats) -> Task:
         tuple(own._replace(flows=shared_out(own.flows)) for own in problem.settled),
         problem.lengths,
     )
-    return replace(task, problem=finer, start=shared_out(task.start))
+    task = replace(task, problem=finer, start=shared_out(task.start))
+    return task, todays.for_classes(parent, part)

@@ -89,7 +89,7 @@ def _on_these_routes(
     if warm and task.charges:
         untolled = untolled or baseline(task.problem, options)
         task = replace(task, start=untolled.arc_flows)
-    return with_baseline(certified(task, chosen, options, warm=warm), options, untolled)
+    return with_baseline(certified(task, chosen, options, warm=warm), options, untolled, task)
 
 
 def solve_reference(task: Task, method: str, options: SolverOptions) -> Solution:
@@ -114,16 +114,21 @@ def by_equation_15(task: Task, method: str, options: SolverOptions) -> Solution:
 
 
 def with_baseline(
-    solution: Solution, options: SolverOptions, known: Solution | None = None
+    solution: Solution,
+    options: SolverOptions,
+    known: Solution | None = None,
+    task: Task | None = None,
 ) -> Solution:
-    """The solution with the equilibrium that its gain is measured from."""
+    """The solution with the equilibrium that its gain is measured from. Where demand pivots, the
+    problem of its ``task`` still has today's route flows, and so that takes no more solving."""
     if not solution.goal.optimises and solution.is_baseline and not solution.certificate.objection:
         return replace(solution, untolled=solution) if solution.instance.today else solution
     near = solution.status == "optimal" and not solution.problem.known_flows
     # Among several equilibria, the baseline must not depend on the answer that it is for.
     start = solution.arc_flows if near and solution.instance.supply.separable else None
+    problem = task.problem if task and task.problem.pivot_flows is not None else solution.problem
     with stage("Solving today's traffic" if solution.instance.today else "Solving without tolls"):
-        return replace(solution, untolled=known or baseline(solution.problem, options, start))
+        return replace(solution, untolled=known or baseline(problem, options, start))
 
 
 def with_other_arcs(problem: Problem, flows: Floats, tolls: Floats) -> Floats:

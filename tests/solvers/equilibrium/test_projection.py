@@ -31,10 +31,11 @@ def assert_agrees_with_ipopt(instance):
     problem = pigou.prepare(instance)
     tolls = np.random.default_rng(1).uniform(0, 1, instance.network.size)
     _, flows, _ = projected(problem, tolls, None, 1e-12)
-    expected = pigou.solve(problem, method="fisk", tolls=tolls).class_flows
-    assert relative_gap(cars(instance, flows), cars(instance, expected)) < 1e-6
+    tolled = pigou.solve(problem, method="fisk", tolls=tolls)
+    assert relative_gap(cars(instance, flows), cars(instance, tolled.class_flows)) < 1e-6
 
-    expected = pigou.solve(problem, method="welfare").arc_flows
+    # With a start, the answer is IPOPT's own, and none that projection found from afar.
+    expected = pigou.solve(problem, method="welfare", start=tolled).arc_flows
     _, flows, _ = projected(problem, None, expected, 1e-12)
     assert relative_gap(instance.marginal_tolls(flows), instance.marginal_tolls(expected)) < 1e-5
 
