@@ -20,7 +20,7 @@ from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.certificate.slope import Scales
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
-from pigou.solvers.equilibrium.find import equilibrium_at
+from pigou.solvers.equilibrium.find import equilibrium_at, find_equilibrium
 from pigou.solvers.optimum.second_best import TargetError, best_levels
 from pigou.solvers.optimum.slicing import as_if_continuous
 from pigou.solvers.optimum.starts import SCANNED
@@ -83,7 +83,8 @@ def _next(
     steps = np.diff([*(own for own, _ in behind), level])
     if last.is_smooth and len(behind) == 3 and np.allclose(steps, steps[0], atol=0):
         first, second, third = (flows for _, flows in behind)
-        last = equilibrium_at(last.problem, charges, np.maximum(first + 3 * (third - second), 0))
+        start = np.maximum(first + 3 * (third - second), 0)
+        return find_equilibrium(last.problem, charges, start, ROUGH).within(10 * ROUGH)
     return last.under(charges, ROUGH).within(10 * ROUGH)
 
 

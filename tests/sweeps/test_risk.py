@@ -25,7 +25,7 @@ def plain(row, level):
     return pigou.solve(instance, scheme=replace(GATE, level=level))
 
 
-def test_each_draw_is_the_solve_of_its_keys(tmp_path):
+def test_each_draw_is_the_solve_of_its_keys():
     scheme = Scheme([Charge(links=[37, 39], periods=["peak"], level=1)], costs=pigou.Costs(1e5))
     found = pigou.risk("town-day", scheme, draws=4, workers=1)
     per_minute = {own.key for own in found.ranges if own.unit}
@@ -34,7 +34,7 @@ def test_each_draw_is_the_solve_of_its_keys(tmp_path):
         keys = {k: f"{v}/minute" if k in per_minute else v for k, v in row.items() if "." in k}
         alone = pigou.solve(pigou.load_instance("town-day", keys), scheme=scheme)
         for name in ("welfare_gain", "revenue", "net_present_value"):
-            assert row[name] == pytest.approx(getattr(alone, name), rel=2e-3)
+            assert row[name] == pytest.approx(getattr(alone, name), rel=1e-6)
 
 
 def test_the_level_is_the_best_of_a_grid_and_a_second_call_resumes(tmp_path):

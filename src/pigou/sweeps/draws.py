@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pigou.formulation.arrays import Floats
+from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.charges import Chargeable
 from pigou.formulation.problem import Problem, Settled
 from pigou.formulation.task import Task
@@ -14,6 +15,7 @@ from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.calibration.estimates import SCALE
 from pigou.solvers.equilibrium.find import pivoted
 from pigou.solvers.optimum.methods import AUTO
+from pigou.solvers.optimum.prepare import prepare
 from pigou.solvers.optimum.solve import solve
 from pigou.solvers.solution import appraisal, tables
 from pigou.solvers.solution.solution import Solution
@@ -23,29 +25,25 @@ from pigou.sweeps.uncertainty import drawn
 OPTIONS = SolverOptions()
 
 
-def under(problem: Problem, scheme: Chargeable | None, tolls: Floats, start: Floats) -> Solution:
-    """The equilibrium under these tolls, as an answer for the scheme that they come from. Routes
-    are added only if that answer or its baseline lacks them."""
-    problem = replace(problem, settled=(Settled(tolls, start),))
-    return replace(solve(Task(problem, tolls, start=start), AUTO, OPTIONS), scheme=scheme)
+def under(problem: Problem, scheme: Chargeable | None, tolls: Floats) -> Solution:
+    """What ``solve`` gives under these tolls, as an answer for the scheme that they come from."""
+    gated = problem.with_gates(scheme.gates(problem.instance)) if scheme else problem
+    return replace(solve(Task(gated, tolls), AUTO, OPTIONS), scheme=scheme)
 
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """The work that is sent to a process.
+    """The work of a draw that is reported. It is a plain solve, with routes of its own.
 
     Attributes:
-        problem, flows: Those of the instance as it is stated, to start from.
+        instance: As it is stated.
         factors: What each uncertain input is multiplied by.
-        searched: Whether a search needs its gradients.
     """
 
-    problem: Problem
-    flows: Floats
+    instance: Instance
     scheme: Chargeable | None
     tolls: Floats
     factors: Mapping[str, float]
-    searched: bool
     version: str = VERSION
 
     def records(self) -> list[Record] | Record:
@@ -53,10 +51,7 @@ class Draw:
         return recorded(self.version, self._solve)
 
     def _solve(self) -> list[Record]:
-        problem, scale = self.problem, self.factors.get(SCALE, 1.0)
-        pairs = replace(problem.pairs, trips=scale * problem.pairs.trips)
-        problem = replace(problem, instance=drawn(problem.instance, self.factors), pairs=pairs)
-        found = under(pivoted(problem, OPTIONS.tolerance), self.scheme, self.tolls, self.flows)
+        found = under(prepare(drawn(self.instance, self.factors), OPTIONS), self.scheme, self.tolls)
         before, appraised = found.baseline or found, appraisal.summary(found)
         refunds = appraisal.refunds(found)
         gains = found.class_surplus - before.class_surplus + (0 if refunds is None else refunds)
@@ -70,7 +65,29 @@ class Draw:
             "route_gap": found.route_gap,
         }
         met = [own["met"] for own in appraised.get("targets", ())]
-        return [{"row": row, "trials": [], "met": met} | (_slopes(found) if self.searched else {})]
+        return [{"row": row, "trials": [], "met": met}]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SearchDraw(Draw):
+    """The work of a draw in the search for levels. It starts from the ``problem`` and ``flows`` of
+    the stated instance, and adds only the routes that it lacks. That is several times quicker, and
+    keeps the mean smooth in the levels."""
+
+    problem: Problem
+    flows: Floats
+
+    def _solve(self) -> list[Record]:
+        problem, scale = self.problem, self.factors.get(SCALE, 1.0)
+        problem = replace(
+            problem,
+            instance=drawn(problem.instance, self.factors),
+            pairs=replace(problem.pairs, trips=scale * problem.pairs.trips),
+            settled=(Settled(self.tolls, self.flows),),
+        )
+        task = Task(pivoted(problem, OPTIONS.tolerance), self.tolls, start=self.flows)
+        found = replace(solve(task, AUTO, OPTIONS), scheme=self.scheme)
+        return [{"row": {}, "trials": [], **_slopes(found)}]
 
 
 def _slopes(found: Solution) -> dict[str, Any]:

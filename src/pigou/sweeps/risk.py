@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from pigou.arguments import InstanceLike, as_instance, as_task, warn
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, SolverError, TooLargeError
+from pigou.formulation.instance import Instance
 from pigou.formulation.pricing.charges import Charges
 from pigou.outputs import provenance
 from pigou.solvers.certificate.slope import Scales
@@ -20,7 +22,7 @@ from pigou.solvers.optimum.second_best import FEW_LEVELS
 from pigou.solvers.optimum.solve import solve
 from pigou.solvers.solution.solution import Solution
 from pigou.sweeps.batch import VERSION, Record
-from pigou.sweeps.draws import OPTIONS, Draw, under
+from pigou.sweeps.draws import OPTIONS, Draw, SearchDraw, under
 from pigou.sweeps.pools import Pool, pool_of
 from pigou.sweeps.risk_result import Risk
 from pigou.sweeps.runner import Case, Job, Runner
@@ -73,7 +75,7 @@ def risk(
             central = solve(task, AUTO, OPTIONS)
         charges = central.charges if task.charges else None
         searched = charges is not None and len(charges.free) <= FEW_LEVELS
-        rounds = _Rounds(central, ranges, scores, searched, store, pool, timeout)
+        rounds = _Rounds(stated, central, ranges, scores, store, pool, timeout)
         tolls, doubts = central.arc_tolls, []
         if charges and searched:
             try:
@@ -81,12 +83,10 @@ def risk(
             except _NoMeanError as error:
                 tolls, searched = charges.at(_rounded(charges.levels)).given, False
                 doubts.append(f"{error}, so the levels are those of the instance as it is stated.")
-        records = rounds.under(tolls)
+        records = rounds.under(tolls, searching=False)
     if all("error" in own["row"] for own in records):
         raise SolverError(f"every draw failed. The first: {records[0]['row']['error']}")
-    reference = (
-        under(central.problem, task.scheme, tolls, central.arc_flows) if searched else central
-    )
+    reference = under(task.problem, task.scheme, tolls) if searched else central
     levels = "best on average" if searched else "held" if task.goal.optimises else "fixed"
     result = Risk(
         reference,
@@ -111,37 +111,39 @@ class _NoMeanError(Exception):
 class _Rounds:
     """All draws under some tolls. A draw is stored under the hash of all that decides it."""
 
+    instance: Instance
     central: Solution
     ranges: Sequence[Range]
     scores: Floats
-    searched: bool
     store: Store
     pool: Pool
     timeout: float | None
     reused: int = 0
-    _known: dict[bytes, list[Record]] = field(default_factory=dict)
+    _known: dict[tuple[bytes, bool], list[Record]] = field(default_factory=dict)
 
-    def under(self, tolls: Floats) -> list[Record]:
-        if (key := tolls.tobytes()) not in self._known:
+    def under(self, tolls: Floats, searching: bool) -> list[Record]:
+        if (key := (tolls.tobytes(), searching)) not in self._known:
             runner = Runner(self.store, self.timeout)
             with stage(f"Draws, round {len(self._known) + 1}"):
-                runner.finish(self.pool, self._jobs(runner, tolls), len(self.scores))
+                runner.finish(self.pool, self._jobs(runner, tolls, searching), len(self.scores))
             self.reused += runner.reused
             self._known[key] = [case.record for case in runner.cases if case.record]
         return self._known[key]
 
     def mean(self, tolls: Floats) -> tuple[Floats, Floats]:
         """Of the objective and the limits' slacks, and of their gradients."""
-        records = self.under(tolls)
+        records = self.under(tolls, searching=True)
         if errors := [own["row"]["error"] for own in records if "error" in own["row"]]:
             raise _NoMeanError(f"A draw failed in the search for the levels ({errors[0]})")
         values, gradients = ([own[key] for own in records] for key in ("values", "gradients"))
         return np.mean(values, axis=0), np.mean(gradients, axis=0)
 
-    def _jobs(self, runner: Runner, tolls: Floats) -> Iterator[Job]:
+    def _jobs(self, runner: Runner, tolls: Floats, searching: bool) -> Iterator[Job]:
         central, scheme = self.central, self.central.scheme
-        problem = replace(central.problem, settled=())
-        asked = provenance.fingerprint([VERSION, central.instance, scheme, _rounded(tolls)])
+        kind: Callable[..., Draw] = Draw
+        if searching:
+            kind = partial(SearchDraw, problem=replace(central.problem), flows=central.arc_flows)
+        asked = provenance.fingerprint([VERSION, self.instance, scheme, _rounded(tolls), searching])
         for row in self.scores:
             factors = {
                 own.key: float(own.at(z)) / own.value
@@ -150,10 +152,7 @@ class _Rounds:
             case = Case({}, 0, provenance.fingerprint([asked, factors]))
             runner.cases.append(case)
             if runner.missing([case]):
-                yield (
-                    Draw(problem, central.arc_flows, scheme, tolls, factors, self.searched),
-                    [case],
-                )
+                yield kind(self.instance, scheme, tolls, factors), [case]
 
 
 def _rounded(values: Floats) -> Floats:
