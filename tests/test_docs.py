@@ -14,13 +14,14 @@ import pigou
 ABOUT_ROUTES_OR_DEMAND = r"Warning.*(route gap|routes\.gap|cheaper route|S < 0)"
 
 
-def test_the_tutorial(tmp_path):
-    page = ROOT / "docs" / "tutorial.md"
-    for name, content in re.findall(r"as `(\S+)`:\n\n```csv\n(.*?)```", text(page), re.DOTALL):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_text(content)
+@pytest.mark.parametrize(("name", "out"), [("tutorial", "best"), ("express-lane", "aims")])
+def test_a_study_from_its_own_files_prints_what_it_shows(name, out, tmp_path):
+    page = ROOT / "docs" / f"{name}.md"
+    files = re.findall(r"as `(\S+)`:\n\n```(?:csv|toml)\n(.*?)```", text(page), re.DOTALL)
+    for file, content in files:
+        (tmp_path / file).parent.mkdir(exist_ok=True)
+        (tmp_path / file).write_text(content)
     lines = "".join(blocks(page, "sh")).splitlines()
-    assert len(lines) > 10
     printed = set()
     for line in lines:
         done = pigou_command(*shlex.split(line, comments=True)[1:], cwd=tmp_path)
@@ -28,8 +29,9 @@ def test_the_tutorial(tmp_path):
         assert "Warning" not in done.stderr, line
         printed |= {tuple(own.split()) for own in done.stdout.splitlines()}
     shown = "".join(blocks(page, "text")).splitlines()
+    assert len(shown) > 5
     assert [own for own in shown if tuple(own.split()) not in printed] == []
-    assert (tmp_path / "best" / "report.html").exists()
+    assert (tmp_path / out / "report.html").exists()
 
 
 def test_the_cordon_study_prints_what_it_shows(shared, tmp_path):

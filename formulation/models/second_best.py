@@ -1,5 +1,7 @@
 """The formulation of the best levels of some charges, such as tolls on chosen links."""
 
+from typing import Any
+
 import numpy as np
 import pyomo.environ as pyo
 
@@ -62,6 +64,6 @@ def _outcome(model: Model) -> Outcome:
         times[at] = model.time[a]
     for (m, *_), top in model.top_surplus.items():
         surplus[layout.classes[m]] += top
-    welfare, revenue = np.zeros((2, 1), object)
-    welfare[0], revenue[0] = model.welfare, model.revenue
-    return Outcome(welfare, revenue, flows, times, surplus, np.nan * layout.flows[:, 0])
+    totals: Any = np.zeros((2, 1), object)  # NumPy must not take an expression for a sequence.
+    totals[0, 0], totals[1, 0] = model.welfare, model.revenue
+    return Outcome(totals[0], totals[1], flows, times, surplus, np.nan * layout.flows[:, 0])

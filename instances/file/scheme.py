@@ -183,7 +183,8 @@ def _terms(
                 keys = _located(own, part.folder, instance, reading)
                 links = keys["links"] if own.links and len(keys["links"]) == 1 else None
                 name = own.name or (f"target {n + 1}" if links is None else f"link {links[0]}")
-                terms["targets"].append(target := Target(**keys | {"name": name}))
+                keys["name"] = name
+                terms["targets"].append(target := Target(**keys))
                 target.limits(instance)
     for key, model, kind in (
         ("costs", CostSettings, Costs),

@@ -149,7 +149,8 @@ class SchemeComparison:
         import pandas as pd
 
         rows = [self._row(*result) for result in self.results.items()]
-        return pd.DataFrame(rows, columns=[*dict.fromkeys(chain(max(rows, key=len), *rows))])
+        fullest = max(rows, key=len)
+        return pd.DataFrame(rows, columns=[*dict.fromkeys(chain(fullest, *rows))])
 
     def summary(self) -> dict[str, Any]:
         """The leader's summary, and a row for each scheme, the baseline and the first best."""
