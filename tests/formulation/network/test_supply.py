@@ -24,7 +24,8 @@ def test_eq_14_is_what_one_more_vehicle_costs_the_others(name, delay):
     flows = np.random.default_rng(0).uniform(50, 500, instance.running_cost.shape)
 
     def total(flows):
-        return instance.value_of_time @ flows @ instance.link_times(flows)
+        valued = instance.value_of_time @ flows + instance.supply.background
+        return valued @ instance.link_times(flows)
 
     steps = 1e-3 * np.eye(flows.size).reshape(-1, *flows.shape)
     numeric = [(total(flows + step) - total(flows - step)) / 2e-3 for step in steps]
