@@ -132,7 +132,7 @@ def test_the_bundled_day_by_commands(tmp_path):
     assert {"tolls-1.png", "tolls-2.png"} <= {own.name for own in (tmp_path / "peak").iterdir()}
     page = (tmp_path / "peak" / "report.html").read_text("utf-8")
     assert "Where the trips went" in page
-    assert "on 2 links, during peak." in page
+    assert "on links 37, 39, during peak." in page
     run("solve town-day --out best")
     assert run("verify town-day best/links.csv")["passed"]
     run("campaign start town-day pilot")
