@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import expecting
 from variants import variant
 
 import pigou
@@ -107,6 +108,7 @@ def test_the_table_has_every_row():
 
 
 @pytest.mark.parametrize("row", ROWS)
+@expecting("With a social value of time")
 def test_each_cell_is_true(row):
     def outcome(attempt):
         try:

@@ -59,7 +59,7 @@ class Scales:
 
 
 @dataclass(frozen=True)
-class Slope:
+class Ascent:
     """Where to go from some levels.
 
     Attributes:
@@ -80,7 +80,7 @@ def shortfalls(equilibrium: Equilibrium, charges: Charges) -> Floats:
     return -slacks / Scales(equilibrium, charges).limits
 
 
-def steepest(equilibrium: Equilibrium, charges: Charges, radius: float = NEARBY) -> Slope:
+def steepest(equilibrium: Equilibrium, charges: Charges, radius: float = NEARBY) -> Ascent:
     """The way up from these levels, with any kinks within the radius taken into account."""
     bundle, size = _Bundle(equilibrium, charges, radius), np.inf
     for _ in range(20 + 10 * len(charges.free)):
@@ -91,7 +91,7 @@ def steepest(equilibrium: Equilibrium, charges: Charges, radius: float = NEARBY)
             break
         if not bundle.blocks(step):
             break
-    return Slope(size, step, bundle.prices())
+    return Ascent(size, step, bundle.prices())
 
 
 class _Bundle:

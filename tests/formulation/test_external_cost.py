@@ -9,8 +9,6 @@ from parallel_links import express_lane
 import pigou
 from pigou.formulation.arrays import relative_gap
 
-pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
-
 
 def polluting(instance):
     length, rate = np.random.default_rng(0).uniform(0.1, 1, (2, instance.network.size))

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from scipy.optimize import brentq
 
 import pigou
 from pigou.formulation.arrays import relative_gap
 
-pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
+pytestmark = expecting(ON_FIXED_ROUTES)
+
 both_choices = pytest.mark.parametrize(
     "choice", [pigou.Logit(2.0), pigou.Deterministic()], ids=lambda choice: choice.name
 )
@@ -59,6 +61,7 @@ def test_a_new_lane_is_worth_the_fall_in_cost(method):
 @both_choices
 @pytest.mark.parametrize("routes", [None, pigou.Efficient(), pigou.Shortest(2)], ids=repr)
 @pytest.mark.parametrize("seed", range(3))
+@expecting("The network is overloaded")
 def test_links_that_are_built_and_removed(seed, routes, choice):
     whole = replace(pigou.random_instance(seed, nodes=9), choice=choice, routes=routes)
     rank = np.argsort(np.argsort(-pigou.solve(whole, tolls="none").flows))
@@ -107,6 +110,7 @@ def test_links_without_ids_are_matched_by_their_ends():
         pigou.Instance(replace(new, link_ids=[1, 7, 8]), classes, today=today)
 
 
+@expecting("have no route")
 def test_a_pair_that_has_no_route_today_is_reported():
     network = pigou.Network([1, 2], [2, 3], pigou.BPR([5, 5], 50))
     trips, today = pigou.Trips([1, 1], [2, 3], [30, 20]), pigou.Today(None, only(network, [1, 0]))
@@ -127,6 +131,7 @@ def test_trials_start_from_todays_tolls():
     assert first.paths[0].last.links().set_index("link")["toll"][5] == pytest.approx(1.9)
 
 
+@expecting("Today's toll on link")
 def test_dropping_one_of_todays_tolls_is_noticed():
     instance = replace(pigou.load_instance("town"), today=pigou.Today({5: 1.0, 6: 1.0}))
     (warning,) = (w for w in pigou.solve(instance, tolls={5: 2.0}).warnings if "Today's" in w)

@@ -13,8 +13,6 @@ from typer.testing import CliRunner
 import pigou
 from pigou.cli import app
 
-pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
-
 TODAY = """link,from_node,to_node,length,free_flow_time,capacity,street,toll,code
 1,1,3,4,10,60,=High Street,0.5,007
 2,2,1,1,2,90,Mill Lane,0,012

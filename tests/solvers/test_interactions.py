@@ -183,7 +183,6 @@ def test_with_external_cost_bans_and_generated_routes(name, one_start):
         assert_matches(pigou.solve(best.problem, method=method), best)
 
 
-@pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
 def test_no_level_of_a_scheme_by_class_beats_the_one_found(one_start):
     instance = variant("give-way junctions")
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from helpers import pigou_command
+from helpers import ON_FIXED_ROUTES, expecting, pigou_command
 
 import pigou
 from pigou.instances.file.load import BUNDLED
@@ -35,6 +35,7 @@ def test_the_command_gives_what_solve_gives_and_goes_on_past_a_failure(tmp_path)
     assert (tmp_path / "results/town-sweep/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
+@expecting(ON_FIXED_ROUTES)
 def test_rules_and_seeds_give_what_run_gives():
     options = {"max_trials": 3, "method": "newton"}
     # A generated set would grow under the tolls of every rule and seed in the run.
@@ -97,6 +98,7 @@ def test_every_part_of_an_instance_counts_in_its_hash():
     assert fingerprint(town) == fingerprint(pigou.load_instance("town")) == before[0]
 
 
+@expecting("cases failed")
 def test_a_case_that_raises_dies_or_hangs_costs_only_its_row(hooked):
     def hook(theta):
         print("noise on standard output", flush=True)
@@ -114,6 +116,7 @@ def test_a_case_that_raises_dies_or_hangs_costs_only_its_row(hooked):
     assert late["error"] == "it took over 0.2 s"
 
 
+@expecting("cases failed")
 def test_processes_share_the_cores(hooked, monkeypatch):
     def hook(_):
         raise RuntimeError(os.environ["PIGOU_THREADS"])

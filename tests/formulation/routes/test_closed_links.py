@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 
 import pigou
 from pigou.formulation.arrays import relative_gap
 from pigou.formulation.routes import efficient
 from pigou.formulation.routes.sets import union
 from pigou.solvers.loading.loaders import BushLoader, ListLoader
-
-pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
 
 
 def with_bans(instance, *banned):
@@ -82,6 +81,7 @@ def test_a_ban_on_everyone_is_the_network_without_the_link(choice):
     [pigou.Efficient(), pigou.Shortest(1), pigou.Generated()],
     ids=repr,
 )
+@expecting(ON_FIXED_ROUTES)
 def test_a_banned_class_finds_its_own_way(routes, choice):
     instance = busiest_banned(3, routes=routes, choice=choice, pivot=True)
     method = "newton" if choice.stochastic else "projection"
@@ -96,6 +96,7 @@ def test_a_banned_class_finds_its_own_way(routes, choice):
 @pytest.mark.parametrize("choice", [pigou.Logit(), pigou.Deterministic()], ids=lambda c: c.name)
 @pytest.mark.parametrize("routes", [pigou.Efficient(), pigou.Generated()], ids=repr)
 @pytest.mark.parametrize("demand", [pigou.Fixed(), pigou.Exponential()], ids=lambda d: d.name)
+@expecting("have no route")
 def test_trips_that_a_ban_leaves_without_a_route_are_reported(demand, routes, choice):
     network = pigou.Network([1, 1, 2], [2, 2, 3], pigou.BPR([5, 6, 1], 50))
     classes = [pigou.UserClass("car", 0.2, 0.75), pigou.UserClass("truck", 0.5, 0.25, banned=[3])]

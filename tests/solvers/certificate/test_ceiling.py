@@ -71,8 +71,8 @@ def sortable(seed):
     )
 
 
-@pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
 @pytest.mark.parametrize("seed", range(15))
+@expecting("expected cost S < 0")
 def test_no_start_and_no_tolls_beat_any_ceiling(seed):
     found = pigou.multistart(sortable(seed), 3)
     problem, random = found[0].problem, np.random.default_rng(seed)
@@ -172,10 +172,10 @@ def test_the_even_split_of_two_links_is_proven_only_while_it_is_best(theta):
     assert ceiling_at(problem, even.class_flows) >= best.welfare - 1e-12
 
 
-@pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
 @pytest.mark.parametrize(
     ("case", "theta", "most"), [("sioux-falls", 1, 0), ("sioux-falls", 5, 0.01), ("anaheim", 20, 0)]
 )
+@expecting(ON_FIXED_ROUTES)
 def test_the_room_on_real_networks(shared, case, theta, most):
     instance = pigou.load_instance(shared / "cases" / f"{case}.toml", {"choice.theta": theta})
     best = pigou.solve(instance, method="newton")
@@ -185,7 +185,6 @@ def test_the_room_on_real_networks(shared, case, theta, most):
 
 
 @pytest.mark.parametrize("name", ["town", "town-generated"])
-@pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
 def test_the_first_run_is_proven(name):
     assert "these are the best possible tolls" in pigou.solve(name, method="newton").verdict
 

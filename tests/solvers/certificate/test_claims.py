@@ -11,8 +11,6 @@ from pigou.formulation.pricing.pricing import MarginalCost
 from pigou.solvers.certificate.ceiling import ceiling_at
 from pigou.solvers.equilibrium.find import equilibrium_at
 
-pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
-
 
 @pytest.mark.parametrize(("theta", "proven"), [(0.01, True), (30, False)])
 @pytest.mark.parametrize("complicated", COMPLICATIONS)

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import expecting
 from parallel_links import COMPLICATIONS, brute_force, direct_search, express_lane, random_case
 
 import pigou
 from pigou.solvers.certificate import branching
 from pigou.solvers.optimum.exchange import exchanged
 from pigou.testing import assert_optimal
-
-pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
 
 GAIN = 3773.52
 """That of the express lane, found on a grid over both classes' splits."""
@@ -89,6 +88,7 @@ def test_an_exchange_counts_external_costs_and_leaves_a_banned_class_where_it_is
     assert moved[1, 1] > 1000
 
 
+@expecting("The network is overloaded")
 def test_the_search_alone_matches_brute_force_where_the_first_answer_does_not(no_branching):
     mended = 0
     for instance in map(random_case, range(30)):
@@ -127,6 +127,7 @@ def test_verify_gives_the_share_against_the_ceiling_of_an_optimum_that_is_not_pr
     assert f"these tolls win {share:.2%}" in result.verdict
 
 
+@expecting("has several solutions here")
 def test_so_does_a_run():
     instance = replace(express_lane(), choice=pigou.Logit(3.0), routes=pigou.AllRoutes())
     run = pigou.run(instance, "anderson", method="newton", max_trials=4)

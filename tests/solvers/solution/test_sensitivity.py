@@ -4,13 +4,15 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 from variants import variant
 
 import pigou
 from pigou import Beta, Capacity, Charge, Level, Scheme, Theta, Toll, ValueOfTime
 from pigou.solvers.optimum.methods import native
 
-pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
+pytestmark = expecting(ON_FIXED_ROUTES)
+
 
 STEP = 1e-4
 NUMBERS = [own.name for own in fields(pigou.Derivative) if own.name != "levels"]
@@ -74,6 +76,7 @@ def with_today():
         ("the defaults", "given"),
     ],
 )
+@expecting("The network is overloaded")
 def test_in_a_parameter(name, tolled):
     instance = with_today() if name == "today" else variant(name)
     tolls = tolled if tolled == "marginal" else np.linspace(0, 1, instance.network.size)
@@ -148,6 +151,7 @@ def test_held_tolls_do_not_follow_and_lose_nothing_at_first():
 
 
 @pytest.mark.parametrize("name", ["pce", "today", "deterministic, one class"])
+@expecting("Today's toll on link", "The network is overloaded")
 def test_in_a_toll(name):
     instance = with_today() if name == "today" else variant(name)
     (link,), first = busiest(instance), instance.classes[0].name
@@ -187,6 +191,7 @@ def test_in_a_level():
         ("the paper's", "revenue", None, Capacity(11)),
     ],
 )
+@expecting("The network is overloaded")
 def test_the_best_levels_follow(name, aim, floor, parameter):
     instance = with_today() if name == "today" else variant(name)
     a, b, c = busiest(instance, 3)

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ON_FIXED_ROUTES, expecting
 
 import pigou
 from pigou.solvers.loading import loaders
 
-pytestmark = pytest.mark.filterwarnings("ignore::pigou.PigouWarning")
+pytestmark = expecting(ON_FIXED_ROUTES)
+
 
 KINDS = {
     "bushes": {},

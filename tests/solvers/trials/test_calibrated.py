@@ -10,6 +10,8 @@ import pigou
 from pigou.solvers.trials.calibrated import Calibrated
 from pigou.solvers.trials.observers import mistaken
 
+pytestmark = expecting(ON_FIXED_ROUTES)
+
 FEW = {"totals_only": True, "uncounted": 0.7, "noise": 0.03}
 QUICK = Calibrated(draws=0)
 
@@ -43,6 +45,7 @@ def test_it_finds_the_level_of_a_scheme(town):
 @pytest.mark.parametrize(
     "form", [{"demand": pigou.Linear(0.03)}, {"classes": [pigou.UserClass("all", 0.18)]}]
 )
+@expecting("A parameter or the total of")
 def test_with_every_link_counted_a_prior_of_the_wrong_form_does_no_lasting_harm(form):
     truth = pigou.load_instance("nine-node")
     prior = mistaken(replace(truth, **form), 0, values=True)
