@@ -19,7 +19,7 @@ from pigou.formulation.routes.gates import Gate, Gating, gating
 from pigou.formulation.routes.rules import Generated, RouteRule, usual_routes
 from pigou.formulation.travellers.choice import ChoiceModel, Deterministic, Logit
 from pigou.formulation.travellers.classes import UserClass, runs
-from pigou.formulation.travellers.day import day_table, open_shifts
+from pigou.formulation.travellers.day import day_table, is_split, open_shifts
 from pigou.formulation.travellers.demand import DemandCurve, Exponential, Fixed, Trips
 from pigou.formulation.travellers.rates import Rate, per_money
 from pigou.formulation.travellers.shifts import USUAL_SHIFTS, Shifts
@@ -273,18 +273,22 @@ class Instance:
     @cached_property
     def transit_tables(self) -> tuple[Trips | None, ...]:
         """The same for today's trips by other modes."""
-        common = day_table(self.transit, self.periods, "transit", "transit")
+        common = self._day_table(self.transit, "transit", "transit")
         if common and all(c.trips for c in self.classes):
             raise InputError("every class has trips of its own, so give each its own transit too")
         return self._of_classes("transit", common)
 
     @cached_property
     def _common_trips(self) -> Trips | None:
-        return day_table(self.trips, self.periods, "trips", "trips")
+        return self._day_table(self.trips, "trips", "trips")
+
+    def _day_table(self, table: Trips | None, what: str, key: str | None = None) -> Trips | None:
+        given = [self.trips, self.transit, *(t for c in self.classes for t in (c.trips, c.transit))]
+        return day_table(table, self.periods, what, key, split=is_split(self.periods, given))
 
     def _of_classes(self, key: str, common: Trips | None) -> tuple[Trips | None, ...]:
         own = {getattr(c, key): f"the {key} of class {c.label!r}" for c in self.classes if c.trips}
-        whole = {table: day_table(table, self.periods, what) for table, what in own.items()}
+        whole = {table: self._day_table(table, what) for table, what in own.items()}
         return tuple(whole[getattr(c, key)] if c.trips else common for c in self.classes)
 
     def with_tables(self, new: Mapping[Trips, Trips]) -> "Instance":
@@ -298,7 +302,7 @@ class Instance:
             self,
             classes=classes,
             trips=self._common_trips and new.get(self._common_trips, self._common_trips),
-            transit=day_table(self.transit, self.periods, "transit", "transit"),
+            transit=self._day_table(self.transit, "transit", "transit"),
             periods=[replace(own, trips=None, transit=None, scale=None) for own in self.periods],
         )
 

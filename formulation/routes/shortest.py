@@ -1,6 +1,7 @@
 """Shortest paths from many origins, which never pass through a centroid."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import pairwise
 from weakref import WeakKeyDictionary
 
@@ -18,7 +19,27 @@ ROUNDING = 1e-13
 NUDGE = 1e-10
 """The part of their cost within which routes count as tied."""
 
-_hierarchies: WeakKeyDictionary[Network, Hierarchy | None] = WeakKeyDictionary()
+
+class _Layout:
+    """What all searches of a network share: its links sorted into edges, which parallel links have
+    in common."""
+
+    def __init__(self, network: Network) -> None:
+        nodes, closed = len(network.nodes), ~network.through
+        self.exit = np.where(closed, nodes + np.cumsum(closed) - 1, np.arange(nodes))
+        self.size = nodes + int(closed.sum())
+        edge = self.exit[network.tail] * self.size + network.head
+        self.order = np.argsort(edge, kind="stable")
+        edges, self.first = np.unique(edge[self.order], return_index=True)
+        self.tail, self.head = edges // self.size, (edges % self.size).astype(np.int32)
+        self.start = offsets(np.bincount(self.tail, minlength=self.size)).astype(np.int32)
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy | None:
+        return Hierarchy.of(self.tail, self.head, self.size)
+
+
+_layouts: WeakKeyDictionary[Network, _Layout] = WeakKeyDictionary()
 
 
 class Search:
@@ -29,23 +50,14 @@ class Search:
     """
 
     def __init__(self, network: Network, costs: Floats, *, compiled: bool = False) -> None:
-        self.nodes = len(network.nodes)
-        closed = ~network.through
-        self.exit = np.where(closed, self.nodes + np.cumsum(closed) - 1, np.arange(self.nodes))
-        size = self.nodes + int(closed.sum())
-        tail = self.exit[network.tail]
-        order = np.lexsort((costs, network.head, tail))
+        edges = _layouts.get(network) or _layouts.setdefault(network, _Layout(network))
+        self.nodes, self.exit = len(network.nodes), edges.exit
         # Of parallel links only the cheapest matters.
-        _, cheapest = np.unique((tail * size + network.head)[order], return_index=True)
-        self.links = order[cheapest]
-        start = offsets(np.bincount(tail[self.links], minlength=size)).astype(np.int32)
-        head = network.head[self.links].astype(np.int32)
-        self.graph = sparse.csr_array((costs[self.links], head, start), shape=(size, size))
-        if compiled and network not in _hierarchies:
-            _hierarchies[network] = Hierarchy.of(tail[self.links], head, size)
-        self._hierarchy = _hierarchies[network] if compiled else None
+        least = np.fmin.reduceat(costs[edges.order], edges.first)
+        self.graph = sparse.csr_array((least, edges.head, edges.start), shape=(edges.size,) * 2)
+        self._hierarchy = edges.hierarchy if compiled else None
         if self._hierarchy:
-            self._arc_costs = self._hierarchy.priced(costs[self.links])
+            self._arc_costs = self._hierarchy.priced(least)
 
     def distances(self, origins: Ints) -> Floats:
         """The least cost to every node, one row for each of at most ``LANES`` origins. It is the
@@ -77,7 +89,7 @@ def alike_in_minutes(link_costs: Floats, value_of_time: Floats) -> Iterator[tupl
     left = np.ones(len(minutes), bool)
     while left.any():
         first = left.argmax()
-        alike = left & np.isclose(minutes, minutes[first], rtol=1e-14, atol=0).all(axis=1)
+        alike = left & (abs(minutes - minutes[first]) <= 1e-14 * abs(minutes[first])).all(axis=1)
         alike[first] = True  # Even if it holds a NaN.
         yield minutes[first], alike
         left &= ~alike

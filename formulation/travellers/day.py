@@ -14,10 +14,28 @@ from pigou.formulation.travellers.shifts import USUAL_SHIFTS, Shifts
 _NEEDS = {"period": "a second period", "mode": "today's trips by transit, in demand.transit"}
 
 
+def is_split(periods: Sequence[Period], tables: Sequence[Trips | None]) -> bool:
+    """Whether some of these tables have rows by period. If all do, no period may have a scale."""
+    by_period = [own.period is not None for own in filter(None, tables)]
+    scaled = [own.name for own in periods if own.scale is not None]
+    if scaled and all(by_period) and (by_period or any(own.trips for own in periods)):
+        raise InputError(
+            f"period {scaled[0]!r}: scale is a factor on the tables that name no period, and "
+            "there is none. Scale the period's trips in their table."
+        )
+    return any(by_period)
+
+
 def day_table(
-    table: Trips | None, periods: Sequence[Period], what: str, key: str | None = None
+    table: Trips | None,
+    periods: Sequence[Period],
+    what: str,
+    key: str | None = None,
+    *,
+    split: bool = False,
 ) -> Trips | None:
-    """A table with rows for each period: its own ``key``, or else these times its scale."""
+    """A table with rows for each period: its own ``key``, or its rows here, or else all of these
+    times its scale. Where other tables are ``split`` by period, that scale must be stated."""
     names = [own.name for own in periods]
     listed = [] if table is None or table.period is None else np.unique(table.period).tolist()
     for name in (own for own in listed if own not in names):
@@ -29,8 +47,10 @@ def day_table(
             if period.name in listed:
                 raise InputError(f"{what}: period {period.name!r} has a table, and also rows here")
             parts[period.name] = own
+        elif table is not None and listed:
+            parts[period.name] = table
         elif table is not None:
-            if period.trips and period.scale is None and not listed:
+            if (split or period.trips) and period.scale is None:
                 raise InputError(
                     f"{what}: this table is for no period, and period {period.name!r} has trips of "
                     "its own. Give the table for each period, or give each period a scale."

@@ -32,7 +32,9 @@ def build_classes(
             with reading.attempt(document.where("classes", position, "banned")):
                 banned += list(banned_links(own.banned, own.name, names, links.network, reading))
         with reading.attempt():
-            read: dict[str, Any] = {key: table_of(getattr(own, key), tables) for key in TABLES}
+            read: dict[str, Any] = {
+                key: table_of(getattr(own, key), tables, settings) for key in TABLES
+            }
             read["shift"] = build_shifts(own.shift, document, "classes", position)
             classes += _class(own, position, document, **read, banned=banned)
         if own.name in names[:position]:

@@ -12,6 +12,7 @@ from pigou.formulation.travellers.demand import Trips
 from pigou.formulation.travellers.shifts import Shifts
 from pigou.instances.file.document import Document
 from pigou.instances.file.settings import Settings, ShiftSettings
+from pigou.instances.file.toml_text import key_name
 from pigou.instances.readers.links import Links
 from pigou.instances.tables.reading import Reading
 
@@ -45,11 +46,19 @@ def _delay(links: Links, period: int) -> Delay:
     return Mixed.of((read, own.delay.select(read)), (made, links.network.delay.select(made)))
 
 
-def table_of(named: str | Mapping[str, str] | None, tables: Mapping[Any, Trips]) -> Trips | None:
-    """The table at a path, or the one made of a path for each period."""
+def table_of(
+    named: str | Mapping[str, str] | None, tables: Mapping[Any, Trips], settings: Settings
+) -> Trips | None:
+    """The table at a path, or the one made of a path for each period. There the periods' names
+    are keys, whose case and dashes are lost in reading."""
     if not isinstance(named, Mapping):
         return tables.get(named)
-    found = {period: tables[path] for period, path in named.items() if path in tables}
+    names = {key_name(own.name): own.name for own in settings.periods or ()}
+    found = {
+        names.get(key_name(period), period): tables[path]
+        for period, path in named.items()
+        if path in tables
+    }
     return Trips.of_periods(found) if found else None
 
 

@@ -45,6 +45,10 @@ def read_toml(path: Path, reading: Reading) -> tuple[dict[str, Any], dict[Key, s
     return _standard(values, (), places, name), places
 
 
+_BY_PERIOD = ("trips",), ("transit",)
+"""The keys of a class that may hold a path for each period."""
+
+
 def quoted(text: str) -> str:
     """Text as a TOML string."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
@@ -100,5 +104,9 @@ def _standard(value: Any, at: Key, places: dict[Key, str], name: str) -> Any:
                 raise InputError(f"{places.get((*at, key), name)}: this is set twice: {typed}")
             table[key] = _standard(own, (*at, key), places, name)
         return table
-    is_path = isinstance(value, str) and at[-1] in FILE_KEYS and "columns" not in at
+    is_path = (
+        isinstance(value, str)
+        and (at[-1] in FILE_KEYS or at[2:3] in _BY_PERIOD)
+        and "columns" not in at
+    )
     return value.translate(_FOLDER_MARKS) if is_path else value

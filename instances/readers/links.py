@@ -125,8 +125,8 @@ def _the_same_links(built: list[Links], periods: Sequence[When]) -> list[Links]:
         if shape(own) != shape(built[0]):
             raise UnsupportedError(
                 f"{own.table.name}: period {when.name} has other links than {periods[0].name}, or "
-                "other lengths or uses. Only times, capacities, background traffic and tolls may "
-                "differ by period."
+                "has them in another order, or with other lengths or uses. Only times, capacities, "
+                "background traffic and tolls may differ by period."
             )
     return built
 

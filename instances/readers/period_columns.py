@@ -74,23 +74,23 @@ def _with_own_titles(table: Table, name: str, names: Sequence[str]) -> Table:
             meant = "_".join([*side, _CANONICAL.get(key(stem), stem)])
             unit = f" ({own})" if (own := unit_in(title)) else ""
             table = _replacing(table, meant, unit, table.columns[column], column)
-        table = table.without([column]) if stem else table
+        elif stem:
+            table = table.without([column])
     return table
 
 
 def _replacing(
     table: Table, name: str, unit: str, cells: Sequence[str], source: int | None
 ) -> Table:
-    """With these cells as the column of a name. Where they are blank, its own stay."""
-    common = table.find(name, LINKS.get(name, ()))
-    if source is not None:
-        table.use(source)
-    if common is None:
-        return table.changed(None, name + unit, cells)
-    if unit and unit != f" ({unit_in(table.header[common])})":
-        return table.changed(common, name + unit, cells)
-    filled = [own or usual for own, usual in zip(cells, table.use(common), strict=True)]
-    return table.changed(common, table.header[common], filled)
+    """With these cells as the column of a name. Where they are blank, its own stay. They stand in
+    their ``source`` column, so that one which nothing reads is still named as unused."""
+    common, title = table.find(name, LINKS.get(name, ())), name + unit
+    if common is not None:
+        if not unit or unit == f" ({unit_in(table.header[common])})":
+            title, usual = table.header[common], table.use(common)
+            cells = [own or other for own, other in zip(cells, usual, strict=True)]
+        table = table.without([common])
+    return table.changed(source, title, cells)
 
 
 def _link_tod(links: Table, source: Any, periods: Sequence[When], reading: Reading) -> Table | None:

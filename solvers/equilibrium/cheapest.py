@@ -54,13 +54,14 @@ def least_by_class(
 
     def find(classes: Ints) -> None:
         for minutes, alike in alike_in_minutes(costs[classes], values[classes]):
-            own, alike = search(minutes, classes[alike]), classes[alike]
-            least[alike] = np.where(own < CLOSED, np.outer(values[alike], own), CLOSED)
+            own = search(minutes, rows := classes[alike])
+            least[rows] = np.where(own < CLOSED, np.outer(values[rows], own), CLOSED)
 
     def on_line(inner: Ints, low: Ints, high: Ints) -> Mask:
         part = ((values[inner] - values[low]) / (values[high] - values[low]))[:, None]
         lines = ((own[inner], (1 - part) * own[low] + part * own[high]) for own in (costs, least))
-        return np.hstack([abs(own - line) <= ROUNDING * own for own, line in lines]).all(axis=1)
+        close = np.hstack([abs(own - line) <= ROUNDING * own for own, line in lines])
+        return np.asarray(close.all(axis=1))
 
     inner = np.concatenate([np.zeros(0, int), *(own[1:-1] for own in instance.spreads)])
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -96,30 +97,33 @@ class RouteFinder:
             network.through,
         )
 
-    def __call__(self, costs: Floats, to_beat: Floats) -> tuple[Floats, ListedRoutes]:
-        """Each pair's least cost, and a cheapest route for those where it is below ``to_beat``."""
+    def __call__(self, costs: Floats, to_beat: Floats) -> tuple[Floats, ListedRoutes | None]:
+        """Each pair's least cost, and a cheapest route for any where it is below ``to_beat``."""
         least, found = np.full(len(to_beat), np.inf), list[ListedRoutes]()
         for own, added in self._gating.searches(costs, self._ends[0]):
             cost, routes = self._search(own, np.minimum(to_beat, least) - added)
-            found = [*(old.only(routes.counts[old.pair] == 0) for old in found), routes]
+            if routes is not None:
+                found = [*(old.only(routes.counts[old.pair] == 0) for old in found), routes]
             least = np.minimum(least, cost + added)
-        return least, self._gating.paying(concatenated(found), costs)
+        return least, self._gating.paying(concatenated(found), costs) if found else None
 
-    def _search(self, costs: Floats, to_beat: Floats) -> tuple[Floats, ListedRoutes]:
+    def _search(self, costs: Floats, to_beat: Floats) -> tuple[Floats, ListedRoutes | None]:
         search = Search(self._network, costs, compiled=self._compiled)
+        least = np.empty(len(to_beat))
 
-        def in_block(part: tuple[slice, Ints, Ints]) -> tuple[Floats, Ints, Ints, Ints]:
+        def in_block(part: tuple[slice, Ints, Ints]) -> tuple[Ints, Ints, Ints] | None:
             block, origins, row = part
             distance = search.distances(origins)
-            least = distance[row, self._ends[1][block]]
-            beaten = np.flatnonzero(least < to_beat[block])
+            least[block] = distance[row, self._ends[1][block]]
+            if not len(beaten := np.flatnonzero(least[block] < to_beat[block])):
+                return None
             pair = block.start + beaten
-            return least, pair, *self._traced(costs, distance, row[beaten], pair)
+            return pair, *self._traced(costs, distance, row[beaten], pair)
 
-        found = zip(
-            *in_threads(in_block, self._blocks, len(self._blocks) * LANES * len(costs)), strict=True
-        )
-        least, pair, sizes, links = map(np.concatenate, found)
+        found = in_threads(in_block, self._blocks, len(self._blocks) * LANES * len(costs))
+        if not any(found):
+            return least, None
+        pair, sizes, links = map(np.concatenate, zip(*filter(None, found), strict=True))
         return least, ListedRoutes(pair, offsets(sizes), links, len(least), len(costs))
 
     def _traced(self, costs: Floats, distance: Floats, row: Ints, pair: Ints) -> tuple[Ints, Ints]:

@@ -137,7 +137,7 @@ def _extended(
     """``RouteTrees.grown`` for a list, which is how IPOPT holds deterministic choice."""
     finder = RouteFinder(gating, pairs.origin, pairs.destination, np.arange(gating.roads.size))
     least, cheaper = finder(costs, np.minimum(to_beat, (1 - CHEAPER) * routes.least_costs(costs)))
-    if not cheaper.size:
+    if cheaper is None:
         return routes, least
     if (count := routes.size + cheaper.size) > MAX_LISTED_ROUTES:
         raise TooLargeError(

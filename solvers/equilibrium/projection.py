@@ -187,10 +187,11 @@ class Projection:
             travelled = self._problem.pairs.trips[alike].any(axis=0) | (routes.size == 0)
             to_beat = np.where(travelled, own, 0.0) * (1 - max(JOINS * margin, 1e-14))
             anywhere, traced = finder(minutes.clip(min=0), to_beat[self._place])
-            new = self._empty(replace(traced, pair=self._place[traced.pair]))
-            # Routes are traced to within rounding, so a known one may come back.
-            if len(better := np.flatnonzero(new.costs(minutes) < to_beat[new.pair])):
-                found.append((new, better))
+            if traced is not None:
+                new = self._empty(replace(traced, pair=self._place[traced.pair]))
+                # Routes are traced to within rounding, so a known one may come back.
+                if len(better := np.flatnonzero(new.costs(minutes) < to_beat[new.pair])):
+                    found.append((new, better))
             return np.minimum(own, anywhere[self._order])
 
         if finder:

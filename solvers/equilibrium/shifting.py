@@ -1,4 +1,4 @@
-"""Nested demand under deterministic choice: trips move toward their demand (Evans, 1976).
+"""Nested demand under deterministic choice: trips move toward their demand by Newton steps.
 
 A pair's trips do not tell what they are worth, since that depends on transit and on other pairs. So
 the state is the ``worth`` itself: the costs at which demand is just the trips on the routes.
@@ -56,7 +56,7 @@ class Shifter:
                 rise = np.vdot(weights * (later - before), moved) - np.vdot(weights * change, more)
                 if rise <= -2 * slope < np.inf:
                     break
-                change, self._run = change * max(0.1, -slope / rise), 0
+                change, self._run = change * max(0.1, float(-slope / rise)), 0
         else:
             return flows
         (last, was), self._last = self._last, (worth, chosen)

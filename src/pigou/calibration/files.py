@@ -89,7 +89,8 @@ def _fitted_trips(
     holders: list[tuple[Any, Any, str]] = [(settings["demand"], fitted, "")]
     holders += [(c, own[c["name"]], f"-{c['name']}") for c in settings["classes"]]
     for (section, holder, whose), key in product(holders, ("trips", "transit")):
-        listed = day_table(table_of(section.get(key), tables), periods, key, None if whose else key)
+        given = table_of(section.get(key), tables, read)
+        listed = day_table(given, periods, key, None if whose else key)
         if listed is not None and (table := getattr(holder, key)) is not None:
             name = f"{key}{whose}.csv"
             section[key] = name if name in RESULTS else _unused(name, taken)

@@ -69,7 +69,7 @@ def test_every_way_to_give_trips_by_period(load, keys):
 def test_every_way_to_give_capacities_by_period(load, links, keys):
     instance = load({"links.csv": links}, **keys)
     assert instance.network.capacity.tolist() == [900, 500, 700, 500]
-    assert not [note for note in instance.source.notes if "not used" in note]
+    assert not [note for note in instance.source.notes if "Not used" in note]
 
 
 def test_gmns_by_time_of_day(load):
@@ -164,3 +164,31 @@ def test_calibration_fits_a_shift_and_saves_it(tmp_path):
     assert pigou.prepare(again).pairs.trips == pytest.approx(
         pigou.prepare(fitted.instance).pairs.trips
     )
+
+
+def test_a_class_in_a_file_has_a_table_for_each_period(load, tmp_path):
+    load()
+    (tmp_path / "day.toml").write_text(
+        'version = 2\n[network]\nlinks = "links.csv"\n'
+        '[[periods]]\nname = "AM"\n[[periods]]\nname = "Off-peak"\n'
+        '[[classes]]\nname = "all"\nvalue_of_time = 0.2\n'
+        "trips = { AM = 'am.csv', Off-peak = '.\\pm.csv' }\n"
+    )
+    assert pigou.prepare("day.toml").pairs.trips[0] == pytest.approx([1500, 1100])
+
+
+def test_a_scale_is_for_the_tables_that_name_no_period(load):
+    demand = {"trips": "trips.csv", "transit": "am.csv"}
+    instance = load(am={"scale": 0.2}, pm={"scale": 0.1}, demand=demand)
+    assert instance.tables[0].volume == pytest.approx([1500, 1100])
+    assert instance.transit_tables[0].volume == pytest.approx([300, 150])
+    with pytest.raises(pigou.InputError, match="transit: this table is for no period"):
+        pigou.prepare(load(demand=demand))
+    with pytest.raises(pigou.InputError, match="name no period, and there is none"):
+        pigou.prepare(load(am={"scale": 2}))
+
+
+def test_a_periods_column_that_changes_nothing_is_named(load):
+    links = "link,from,to,time,capacity,speed_AM\na,1,2,10,900,30\nb,1,2,12,500,30\n"
+    notes = load({"links.csv": links}).source.notes
+    assert [note for note in notes if "Not used" in note and "speed_AM" in note]
