@@ -58,6 +58,7 @@ def _with_detours(task: Task, options: SolverOptions) -> Task:
             charges = charges.nearest(top.tolls)
             _, high = scan.window(equilibrium_at(problem, charges, top.flows), charges)
             problem = grown(problem, options, top.tolls, charges.at(high).given)
+            task = replace(task, start_tolls=top.tolls)
     return replace(task, problem=problem)
 
 

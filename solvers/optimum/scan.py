@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import SolverError, UnsupportedError
@@ -37,6 +38,8 @@ FAR = 1e3
 """Where a scan without an upper bound ends, in mean costs of a link."""
 CLIMBS = 3
 ROUGH = 1e-7
+PLOTTED, UNPLOTTED = 1e-6, 1e-4
+"""The residuals of the grid. Its points only show where to climb from, and a climb is exact."""
 
 
 def is_scanned(task: Task) -> bool:
@@ -76,7 +79,11 @@ def best_of_range(
 
 
 def _next(
-    last: Equilibrium, behind: list[tuple[float, Floats]], level: float, charges: Charges
+    last: Equilibrium,
+    behind: list[tuple[float, Floats]],
+    level: float,
+    charges: Charges,
+    tolerance: float,
 ) -> Equilibrium:
     """The next equilibrium of a walk. Where it is smooth and its steps are even, the parabola
     through the last three levels and flows is a start that halves the work."""
@@ -84,8 +91,8 @@ def _next(
     if last.is_smooth and len(behind) == 3 and np.allclose(steps, steps[0], atol=0):
         first, second, third = (flows for _, flows in behind)
         start = np.maximum(first + 3 * (third - second), 0)
-        return find_equilibrium(last.problem, charges, start, ROUGH).within(10 * ROUGH)
-    return last.under(charges, ROUGH).within(10 * ROUGH)
+        return find_equilibrium(last.problem, charges, start, tolerance).within(10 * tolerance)
+    return last.under(charges, tolerance).within(10 * tolerance)
 
 
 class _Grid:
@@ -145,7 +152,10 @@ class _Grid:
                 done = np.isfinite(self.totals[..., 0])
                 log.info("Scanning the range: %d of %d points", done.sum() + 1, done.size)
                 with suppress(SolverError, UnsupportedError):
-                    last = _next(last, behind, self.axes[axis][stop], self._at(there))
+                    charges = self._at(there)
+                    near = np.all((self.low <= charges.levels) & (charges.levels <= self.high))
+                    tolerance = PLOTTED if near else UNPLOTTED
+                    last = _next(last, behind, self.axes[axis][stop], charges, tolerance)
                     behind = [*behind[-2:], (self.axes[axis][stop], last.flows)]
                     outcome = self._outcome(last)
                     self.totals[there] = outcome.welfare, outcome.revenue
@@ -154,13 +164,9 @@ class _Grid:
 
     def _peaks(self) -> Iterator[tuple[int, ...]]:
         """The other peaks, best first, but for those too low to hide a better point nearby."""
-        from scipy.ndimage import maximum_filter, minimum_filter
-
-        scores = self.scores
-        around = (
-            maximum_filter(scores, 3, mode="nearest"),
-            minimum_filter(scores, 3, mode="nearest"),
-        )
+        scores, axes = self.scores, tuple(range(-self.scores.ndim, 0))
+        nearby = sliding_window_view(np.pad(scores, 1, "edge"), (3,) * scores.ndim)
+        around = nearby.max(axis=axes), nearby.min(axis=axes)
         margin = 30 * resolution(self.found) + self.roughness
         for flat in np.argsort(-scores, axis=None):
             point = tuple(np.unravel_index(flat, scores.shape))

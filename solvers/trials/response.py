@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
@@ -105,6 +104,8 @@ class Response:
             line = cars, believed, start - lost - cars, right - relief * lost - believed
             length = 1.0
             if descent(1.0, *line) < 0:
+                from scipy.optimize import brentq
+
                 length = brentq(descent, 0, 1, line, xtol=1e-4) if descent(0.0, *line) > 0 else 0.0
             cars, believed = cars + length * line[2], believed + length * line[3]
             if (

@@ -33,7 +33,7 @@ def test_it_answers_a_councils_questions(report, risk, screen):
     assert said[PAYS][0] == f"{summary['net_present_value']:+,.0f}"
     assert f"raises {250 * summary['revenue']:,.0f} and costs 20,000" in said[PAYS][1]
     assert f"low {-classes.surplus_change[0] / classes.untolled_trips[0]:.2f}" in said[LOSES][1]
-    assert f"{summary['percentiles']['net_present_value']['p90']:+,.0f}" in said[SURE][1]
+    assert f"gain of {summary['percentiles']['net_present_value']['p90']:,.0f}" in said[SURE][1]
     assert (
         page.locator("[aria-label^='How sure'] .chart").first.locator(".dots svg + circle").count()
     )

@@ -20,7 +20,7 @@ def add(page: Page) -> None:
     )
     if solver.tone in ("doubt", "bad"):
         page.answers[SOLVER] = solver
-    else:
+    elif page.summary["status"] != "equilibrium":
         page.sections["details"][CERTIFICATE].insert(0, f"{solver.figure}. {solver.remark}")
     if (value := page.summary.get("net_present_value")) is not None:
         _recommend(page, value)
@@ -49,7 +49,7 @@ def _recommend(page: Page, value: float) -> None:
 def _pays(page: Page) -> Card:
     summary = page.summary
     if (value := summary.get("net_present_value")) is None:
-        remark = "Setting it up and running it cost nothing here. Add [costs] to the scheme."
+        remark = "Setting it up and running it are left out. Add [costs] to the scheme."
         return Card("Costs not counted", remark)
     raised, spent = (page.money(summary[name]) for name in ("yearly_revenue", "yearly_cost"))
     setup = page.money(summary["costs"]["setup"])

@@ -60,10 +60,9 @@ def add(page: Page) -> None:
     summary, judged = page.summary, page.summary["judged_by"]
     low, _, high = summary["percentiles"][judged].values()
     chance, most = summary["chance_of_loss"], summary["matters_most"]
-    remark = (
-        f"In 8 of 10 forecasts the {TITLES[judged].lower()} is between {page.change(low)} and "
-        f"{page.change(high)}." + (f" What matters most is {in_words(most)}." if most else "")
-    )
+    ends = (f"a {'loss' if own < 0 else 'gain'} of {page.money(abs(own))}" for own in (low, high))
+    remark = f"{TITLES[judged]} in 8 of 10 forecasts: between {' and '.join(ends)}."
+    remark += f" What matters most is {in_words(most)}." if most else ""
     figure = f"{chance:.0%} chance of a loss" if chance else f"No loss in {summary['draws']} draws"
     page.answers[SURE] = Card(figure, remark, "doubt" if chance > LIKELY else "plain")
     if page.tone == "good" and chance > LIKELY:
