@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 import pytest
-from helpers import expecting
+from helpers import expecting, village
 
 import pigou
 from pigou.sweeps import pools
@@ -92,3 +92,9 @@ def test_an_address_where_no_scheduler_listens(monkeypatch):
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(pigou.InputError, match="no Dask scheduler answers"):
             pigou.sweep("two-link", scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_the_draws_of_risk_are_the_same_on_its_workers(cluster):
+    asked = village(pigou.Logit(2)), pigou.Charge(into=[4])
+    there = pigou.risk(*asked, draws=4, scheduler=cluster[0])
+    assert there.percentiles == pigou.risk(*asked, draws=4, workers=1).percentiles
