@@ -19,9 +19,11 @@ from pigou.formulation.routes.sets import RouteSet
 from pigou.formulation.task import Task
 from pigou.formulation.travellers.classes import in_finer_slices
 from pigou.formulation.travellers.spread import NODES
+from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.equilibrium.equilibrium import Equilibrium
 from pigou.solvers.equilibrium.find import find_equilibrium, pivoted, under_todays_tolls
 from pigou.solvers.equilibrium.steps import step_errors
+from pigou.solvers.optimum.tolled import baseline
 from pigou.solvers.solution.solution import Solution
 
 log = logging.getLogger(__name__)
@@ -40,8 +42,9 @@ RARE = 1e-6
 MAX_CUTS = 12
 
 
-def on_fine_slices(task: Task, solve: Callable[[Task], Solution], tolerance: float) -> Solution:
-    """The answer on slices whose steps are small, and which finer ones confirm."""
+def on_fine_slices(task: Task, solve: Callable[..., Solution], options: SolverOptions) -> Solution:
+    """The answer on slices whose steps are small, and which finer ones confirm. ``solve`` takes a
+    task, and its baseline as ``untolled`` where that is known."""
     found = solve(task)
     for _ in range(MAX_CUTS):
         if not found.instance.spreads or found.certificate.objection:
@@ -54,10 +57,12 @@ def on_fine_slices(task: Task, solve: Callable[[Task], Solution], tolerance: flo
             return found
         task = replace(found.continued(task), problem=found.problem)
         task, todays = with_finer_slices(task, doubts, both[1].problem.routes)
-        if task.problem.pivot_flows is not None:  # Then the pivot and the baseline start there.
-            task = replace(task, problem=replace(task.problem, routes=todays))
         log.info("Cutting values of time into %d slices", len(task.problem.instance.classes))
-        finer = solve(replace(task, problem=pivoted(task.problem, tolerance)))
+        today, tolled = _pivoted_apart(task.problem, todays, options.tolerance)
+        known = found.untolled and today.known_flows
+        finer = solve(
+            replace(task, problem=tolled), untolled=baseline(today, options) if known else None
+        )
         if doubt <= ACCURACY and _change(found, finer, *sizes) <= ACCURACY / 2:
             return found
         found = finer
@@ -79,14 +84,20 @@ def as_if_continuous(at: Equilibrium, beside: Solution, tolerance: float) -> tup
         if np.linalg.norm(doubts) <= ACCURACY:
             break
         task, todays = with_finer_slices(Task(at.problem, at.tolls, start=at.flows), doubts, todays)
-        today = pivoted(replace(task.problem, routes=todays), tolerance)
+        today, tolled = _pivoted_apart(task.problem, todays, tolerance)
         todays = today.routes
-        tolled = replace(today, routes=task.problem.routes)  # Each starts from its own route flows.
         at = find_equilibrium(tolled, task.pricing, task.start, tolerance).within(10 * tolerance)
     if at is first:
         return at.welfare, at.revenue
     again = under_todays_tolls(today.today, today.pivot_flows, tolerance)
     return before.welfare + at.welfare - again.welfare, at.revenue
+
+
+def _pivoted_apart(problem: Problem, todays: RouteSet, tolerance: float) -> tuple[Problem, Problem]:
+    """The problem with its pivot found again, with today's routes and with its own. Under
+    deterministic choice each has the route flows that its next solve is nearest to."""
+    today = pivoted(replace(problem, routes=todays), tolerance)
+    return today, replace(today, routes=problem.routes)
 
 
 def _sizes(found: Solution) -> tuple[float, float]:

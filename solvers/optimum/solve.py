@@ -52,7 +52,7 @@ def _from_one_start(
     task: Task, method: str, options: SolverOptions, untolled: Solution | None
 ) -> Solution:
     on_slices = partial(_on_these_slices, method=method, options=options, untolled=untolled)
-    return on_fine_slices(task, on_slices, options.tolerance)
+    return on_fine_slices(task, on_slices, options)
 
 
 def _on_these_slices(
