@@ -16,6 +16,8 @@ from pigou.solvers.equilibrium.swapping import swapped
 
 TURNS, STIFF_TURNS, EACH_TURN = 6, 100, 0.03
 """The most turns in a round, and the part of the error that each should leave."""
+CREEPING = 80
+"""The turns in one round that show plain steps of nested demand to be too slow."""
 REACH, FAR_OFF = 10, 1e-4
 """Flow may move to a route that is dearer by so many times the error, or else this error."""
 SWEEPS = 2
@@ -90,6 +92,8 @@ class Balancer:
             costs = routes.class_costs(self._costs())
             excess = costs - routes.least(costs).take(routes.pair, 1)
             gap = float(np.vdot(routes.flows, excess)) / money
+            if self._shifter and turn == CREEPING:
+                self._shifter.creeps = True
             off_demand = self._adjust_trips(costs, max(gap, target) / 2)
             if (error := max(gap, off_demand)) <= target and turn:
                 break
