@@ -15,6 +15,7 @@ from pigou.formulation.arrays import relative_gap
 from pigou.formulation.compiled import LateKernel
 from pigou.formulation.problem import Problem
 from pigou.solvers.equilibrium import cheapest, projection
+from pigou.solvers.equilibrium.wardrop import WardropEquilibrium
 
 ABOUT_LOGIT = {"probit", "pcl", "path-size", "theta by class", "rebuilt routes", "generated routes"}
 
@@ -174,3 +175,27 @@ def test_a_solve_shows_its_gap_round_by_round(caplog):
     assert len(gaps) == solution.work.iterations + 1
     assert gaps[0] > 1e-3
     assert gaps[-1] < 1e-8
+
+
+def test_through_traffic_does_not_stall_the_elastic_classes():
+    problem = pigou.prepare(deterministic(variant("through traffic")))
+    loaded, flows, _ = projected(problem, None, None, 1e-13)
+    assert WardropEquilibrium(loaded, pigou.Task(problem).pricing, flows).error < 1e-12
+
+
+@pytest.mark.parametrize("known_routes", [[], [0], [0, 2], [0, 1, 2]])
+def test_a_spread_is_searched_only_where_its_cheapest_route_changes(known_routes):
+    minutes, tolls = np.array([10.0, 14, 20]), np.array([3.0, 1, 0])
+    classes = pigou.UserClass("all", 0.3).lognormal(0.9)
+    network = pigou.Network([1, 1, 1], [2, 2, 2], pigou.BPR(minutes, 1))
+    instance = pigou.Instance(network, classes, pigou.Trips([1], [2], [1]))
+    costs, searched = np.outer(instance.value_of_time, minutes) + tolls, []
+
+    def search(own, alike):
+        searched.extend(alike)
+        return own.min(keepdims=True)
+
+    known = costs[:, known_routes].min(axis=1, keepdims=True, initial=np.inf)
+    least = cheapest.least_by_class(instance, costs, known, search)
+    assert least[:, 0] == pytest.approx(costs.min(axis=1), rel=1e-13)
+    assert len(searched) < len(classes) or len(known_routes) < 3
