@@ -41,13 +41,13 @@ def with_turns(
     # AequilibraE lists whom a restriction is for, where the others list who may turn.
     is_aequilibrae = "penalty" in keys and bool(keys & {"restrictionid", "modes"}) and not is_gmns
     concerned = _concerned(table, is_visum, vehicles, reading)
-    if is_gmns or is_aequilibrae:
+    if is_aequilibrae:
         table, concerned = table.select(np.flatnonzero(concerned)), concerned[concerned]
     unit = "second" if is_gmns or is_visum else time_unit or "minute"
     blank = np.inf if is_aequilibrae else 0.0 if is_gmns or is_visum else None
     minutes = np.where(concerned, _minutes(table, unit, blank, reading), np.inf)
     row, first, second = _located(table, network)
-    if len(lost := np.setdiff1d(np.arange(table.size), row)):
+    if len(lost := np.setdiff1d(np.flatnonzero(concerned | (not is_gmns)), row)):
         cause = "the network has no such turn: a link is missing, or the two do not meet"
         # Other tools also list the turns of footpaths and closed roads, which were left out.
         if not (len(row) and (is_gmns or is_visum or is_aequilibrae)):

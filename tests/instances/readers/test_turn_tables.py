@@ -22,6 +22,7 @@ MOVEMENT = "mvmt_id,node_id,ib_link_id,ob_link_id,penalty,allowed_uses\n"
         (AEQUILIBRAE + "1,1,2,3,0.5,c", HALF),
         (MOVEMENT + "1,2,1,2,30,auto\n2,2,1,2,45,auto\n3,2,1,2,0,walk", HALF),
         (MOVEMENT + "1,1,4,3,,", {("4", "1"): np.inf}),
+        (MOVEMENT + "1,1,4,3,,bus\n2,1,98,99,,walk", {("4", "1"): np.inf, ("4", "3"): np.inf}),
     ],
 )
 def test_tables(triangle, text, turns):
