@@ -207,9 +207,9 @@ class Scheme:
         payments = 0.0 * instance.running_cost
         for charge, part in zip(self.charges, parts, strict=True):
             levied = (part.lower != 0) | (part.upper != 0)
-            payments += np.outer(
-                charge.multiples(instance) > 0, part.basis @ levied + (part.caps > 0)
-            )
+            # A passage is counted whether or not the trip has reached its cap.
+            made = instance.on_arcs(part.links @ levied) if charge.cap else part.basis @ levied
+            payments += np.outer(charge.multiples(instance) > 0, made)
         return payments
 
     def _standing(self, instance: Instance) -> Floats:
