@@ -91,6 +91,12 @@ class Gating:
         )
         return np.min([*found], axis=0)
 
+    def alone(self, tolls: Floats) -> Floats:
+        """What the gates and meters with these tolls charge for each arc of ``roads`` alone."""
+        at_gate = tolls[self.gate[:, self.roads.tail // self._zones]]
+        metered = np.where(self.meter >= 0, tolls[self.meter], np.inf)
+        return np.sum(self._on * np.minimum(at_gate, metered), axis=0)
+
     def paying(self, routes: Routes, costs: Floats | None = None) -> Routes:
         """These routes with the arcs that they pay at these costs, or else with no cap reached."""
         routes = routes.within(self.roads.size)

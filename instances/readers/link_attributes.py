@@ -21,7 +21,7 @@ _TAKEN = {
     key(title)
     for name, aliases in (LINK_KEYS | TOLLS | BOUNDS | GROUP | COUNTS).items()
     for title in (name, *aliases)
-} | {"cap", "distortion"}
+} | {"cap", "distortion", key("trip_charge")}
 _OURS = re.compile(
     r"(?:flow|count|volume|toll|untolled|today|optimal|selected)[\W_]", re.IGNORECASE
 )

@@ -48,6 +48,11 @@ BOUNDS = {
 }
 GROUP = {"group": ("toll_group", "charge_group")}
 
+NOT_ON_LINKS = (
+    "comes from a scheme with a licence or a cap, which tolls on links cannot stand for. solve "
+    "and verify take that scheme with its levels fixed, and counts must be taken without it"
+)
+
 _NAMED = "named amount"
 _BOUND_LIKE = re.compile(r"^(?:low|up|min|max)|bound|limit|^(?:level|weight|factor|fixed)$", re.I)
 
@@ -68,9 +73,18 @@ def tolls_beside_counts(
 ) -> Floats | None:
     """The tolls in a table of counts, if it has any."""
     reading = Reading()
-    table = read_link_table(source, TOLLS, network, reading, _NAMED)
+    table = _on_links(read_link_table(source, TOLLS, network, reading, _NAMED))
     found = [_beside_counts(*own, classes, reading) for own in by_period(table, network)]
     return None if any(own is None for own in found) else whole_day(found, classes)
+
+
+def _on_links(table: Table) -> Table:
+    """Refuse a result's table of links whose tolls are only part of what was charged."""
+    if table.filled("trip_charge") is not None:
+        raise InputError(
+            f"{table.name} {NOT_ON_LINKS}. To use its tolls alone, delete its column trip_charge."
+        )
+    return table
 
 
 def whole_day(tolls: Sequence[Any], classes: Sequence[UserClass]) -> Floats:
@@ -100,7 +114,8 @@ def tolls_in_table(
 ) -> Floats:
     """The same as ``read_tolls``, as part of a longer reading."""
     own = {f"toll_{name}": () for name in class_names(classes)}
-    table = read_link_table(source, TOLLS | {"class": ()} | own, network, reading, _NAMED)
+    titles = TOLLS | {"class": ()} | own
+    table = _on_links(read_link_table(source, titles, network, reading, _NAMED))
     currency = gmns.definitions_beside(table, source, reading).units.get("money", "")
     if table.size == 0:
         reading.warn(f"{table.name} has no rows, so every link is free.")

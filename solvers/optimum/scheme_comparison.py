@@ -176,7 +176,7 @@ class SchemeComparison:
 
         parts: dict[str, dict[str, Any]] = {}
         for name, own in self.solved.items():
-            links = tables.links(own).filter(regex="^(link|flow|time|toll)$")
+            links = tables.links(own).filter(regex="^(link|period|flow|time|toll|trip_charge)$")
             for title, frame in ({"links": links} | schemes.tables(own)).items():
                 parts.setdefault(f"scheme_{title}", {})[name] = frame
         stacked = {

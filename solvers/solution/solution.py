@@ -144,6 +144,17 @@ class Solution:
         return self.instance.plain_tolls(self.arc_payments)
 
     @property
+    def trip_charges(self) -> Floats:
+        """What a car pays in licences and capped charges for a trip on each link alone."""
+        instance = self.instance
+        return instance.on_links(instance.gating.alone(instance.car_tolls(self.arc_payments)))
+
+    @property
+    def charges_trips(self) -> bool:
+        """Whether anybody is charged a licence or a capped charge, which ``payments`` lacks."""
+        return bool(self.arc_payments[:, self.instance.network.graph.size :].any())
+
+    @property
     def arc_times(self) -> Floats:
         """Minutes on each arc."""
         return self.instance.link_times(self.arc_flows)

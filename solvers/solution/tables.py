@@ -114,6 +114,7 @@ def links(solution: "Solution") -> Any:
             "time": solution.times,
             **_speed(solution),
             "toll": solution.tolls,
+            **({"trip_charge": solution.trip_charges} if solution.charges_trips else {}),
             **_for_other_links(solution),
             **_class_tolls(solution),
             **_before(solution),

@@ -218,11 +218,15 @@ def as_charged(given: Any, instance: Instance) -> Floats:
 
 def tolls_in(given: Any, instance: Instance) -> Floats | None:
     """The tolls that a table or a solution holds, if it holds any."""
-    if not is_table(given):
-        return as_charged(given.payments, instance) if isinstance(given, Solution) else None
-    from pigou.instances.readers.tolls import tolls_beside_counts
+    from pigou.instances.readers.tolls import NOT_ON_LINKS, tolls_beside_counts
 
-    return tolls_beside_counts(given, instance.network, instance.classes)
+    if is_table(given):
+        return tolls_beside_counts(given, instance.network, instance.classes)
+    if not isinstance(given, Solution):
+        return None
+    if given.charges_trips:
+        raise InputError(f"this solution {NOT_ON_LINKS}")
+    return as_charged(given.payments, instance)
 
 
 def _numbers(given: Any, what: str) -> Floats:

@@ -74,9 +74,16 @@ def flow_change_layers(flows: Mapping[str, Any], links: Any, instance: Instance)
     return on_one_scale(changes, f"vehicles, against {instance.baseline.words}", noise, signed=True)
 
 
+def charged(links: Any) -> tuple[str, Any]:
+    """A title, and what a car pays for a trip on each link alone."""
+    if "trip_charge" not in links or links["trip_charge"].isna().all():
+        return "Tolls", links["toll"]
+    return "Charge for a trip on one link", links["toll"] + links["trip_charge"]
+
+
 def toll_layer(links: Any, instance: Instance) -> Layer:
     """The tolls."""
-    return toll_layers({"Tolls": links["toll"]}, instance)[0]
+    return toll_layers(dict([charged(links)]), instance)[0]
 
 
 def flow_change_layer(links: Any, instance: Instance) -> Layer:

@@ -115,7 +115,7 @@ def _row(
         **figures,
         **{name: summary[name] for name in SOLVED},
         **{name: summary[name] for name in APPRAISED if name in summary},
-        "max_toll": float(solution.tolls.max()),
+        "max_toll": float((solution.tolls + solution.trip_charges).max()),
         **{f"level_{name}": level for name, level in levels.items()},
         **{name: summary[name] for name in CERTIFIED},
         "warnings": " ".join(warnings) or None,

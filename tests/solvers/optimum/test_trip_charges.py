@@ -162,6 +162,29 @@ def test_given_levels_are_judged_and_then_forgotten():
     assert pigou.verify(found.problem, fixed).given.revenue == pytest.approx(found.revenue)
 
 
+def test_links_show_the_charges_on_a_trip_and_do_not_pass_for_them(tmp_path):
+    instance = variant("cost per length")
+    scheme = [replace(LICENCE, level=1, trips_per_payment=2), replace(CAPPED, level=0.3)]
+    found, network = pigou.solve(instance, scheme=scheme), instance.network
+    alone = 0.5 * np.isin(network.link_ids, ZONE) + np.minimum(0.3 * network.length, 1.1)
+    assert found.links()["trip_charge"].to_numpy() == pytest.approx(alone)
+    pigou.save(found, tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Charge for a trip on one link" in page
+    with pytest.raises(InputError, match="a licence or a cap"):
+        pigou.solve(instance, tolls=tmp_path / "links.csv")
+    for counts in (found, found.links()):
+        with pytest.raises(InputError, match="a licence or a cap"):
+            pigou.calibrate(instance, counts, fit="none")
+
+
+def test_passages_beyond_a_cap_still_cost_their_collection():
+    charge, costs = Charge(links="all", level=0.2, cap=0.3), pigou.Costs(per_payment=0.01)
+    found = pigou.solve(variant("pivot"), scheme=pigou.Scheme([charge], costs=costs))
+    assert found.revenue < 0.2 * found.flows.sum()
+    assert found.summary()["payments"] == pytest.approx(found.flows.sum())
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [

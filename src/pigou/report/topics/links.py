@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pigou.report.layers import Layer, flow_change_layers, toll_layers
+from pigou.report.layers import Layer, charged, flow_change_layers, toll_layers
 from pigou.report.page import CHARGE, Page
 from pigou.report.parts import Card, Column
 from pigou.report.wording import counted
@@ -28,6 +28,7 @@ def add(page: Page) -> None:
     apart = _charged_apart(page, "toll")
     tolls = {"toll": "Car toll" if apart else "Toll"} | {f"toll_{c}": f"Toll, {c}" for c in apart}
     tolls |= {"cross_toll": "Of it, for other links", key("toll"): f"{tolls['toll']}, {before}"}
+    tolls |= {"trip_charge": "Licence or capped charge"}
     tolls |= {key(f"toll_{c}"): f"Toll, {c}, {before}" for c in _charged_apart(page, key("toll"))}
     for name, title in tolls.items():
         if name in links:
@@ -43,21 +44,25 @@ def add(page: Page) -> None:
         if name in links and (name != "speed" or page.instance.network.speed_unit):
             page.columns[name] = Column(title, links[name], decimals=2)
     page.layers += maps(page, {page.of_scheme: links})
-    page.answers[CHARGE] = tolls_card(page, links["toll"])
+    card = tolls_card(page, charged(links)[1])
+    if "trip_charge" in links:
+        remark = f"{card.remark} That is for a trip on one link: a licence or a cap is paid once."
+        unpaid = Card("Charges on a trip", "Cars pay nothing, but other vehicles do.")
+        card = replace(card, remark=remark) if card.links else unpaid
+    page.answers[CHARGE] = card
 
 
 def maps(page: Page, cases: Mapping[str, Any]) -> list[Layer]:
     """The tolls and the change in flow of each table of links, by the end of their titles, and
     the page's own tolls by class. All tolls share one scale, and all changes another."""
-    tolls = {f"Tolls{name}": own["toll"] for name, own in cases.items()}
+    paid = zip(cases, map(charged, cases.values()), strict=True)
+    tolls = {title + name: own for name, (title, own) in paid}
     for name in _charged_apart(page, "toll")[:MAPPED]:
         tolls[f"Tolls{next(iter(cases))}, {name}"] = page.links[f"toll_{name}"]
     flows = {f"Change in flow{name}": own["flow"] for name, own in cases.items()}
-    charged = toll_layers(tolls, page.instance)
-    pairs = zip(charged, flow_change_layers(flows, page.links, page.instance), strict=False)
-    by_class = (
-        replace(one, unit=f"{page.money_unit} per vehicle") for one in charged[len(flows) :]
-    )
+    layers = toll_layers(tolls, page.instance)
+    pairs = zip(layers, flow_change_layers(flows, page.links, page.instance), strict=False)
+    by_class = (replace(one, unit=f"{page.money_unit} per vehicle") for one in layers[len(flows) :])
     return [*chain(*pairs), *by_class]
 
 
@@ -83,9 +88,9 @@ def tolls_card(page: Page, tolls: Any, present: Any = None) -> Card:
     if not tolls.any():
         return Card("No tolls", "Every link is free.")
     floor = 10 ** np.floor(np.log10(SLIGHT * np.abs(tolls).max()))
-    charged, credited = (int((own >= floor).sum()) for own in (tolls, -tolls))
-    slight = (tolls > 0).sum() > charged
-    remark = f"{payer}, on {charged:,} of {counted(len(tolls), 'link')}."
+    tolled, credited = (int((own >= floor).sum()) for own in (tolls, -tolls))
+    slight = (tolls > 0).sum() > tolled
+    remark = f"{payer}, on {tolled:,} of {counted(len(tolls), 'link')}."
     remark += f" The rest are under {page.price(floor)}." if slight else ""
     remark += f" Drivers are paid on {counted(credited, 'link')}." if credited else ""
     low = f"{page.price(tolls.min())} to" if credited else "Up to"
