@@ -93,7 +93,7 @@ class Gating:
 
     def alone(self, tolls: Floats) -> Floats:
         """What the gates and meters with these tolls charge for each arc of ``roads`` alone."""
-        at_gate = tolls[self.gate[:, self.roads.tail // self._zones]]
+        at_gate = tolls[self.gate[:, self.roads.junction[self.roads.tail] // self._zones]]
         metered = np.where(self.meter >= 0, tolls[self.meter], np.inf)
         return np.sum(self._on * np.minimum(at_gate, metered), axis=0)
 

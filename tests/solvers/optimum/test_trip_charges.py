@@ -163,7 +163,7 @@ def test_given_levels_are_judged_and_then_forgotten():
 
 
 def test_links_show_the_charges_on_a_trip_and_do_not_pass_for_them(tmp_path):
-    instance = variant("cost per length")
+    instance = variant("turns")
     scheme = [replace(LICENCE, level=1, trips_per_payment=2), replace(CAPPED, level=0.3)]
     found, network = pigou.solve(instance, scheme=scheme), instance.network
     alone = 0.5 * np.isin(network.link_ids, ZONE) + np.minimum(0.3 * network.length, 1.1)
