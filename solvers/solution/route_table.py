@@ -36,7 +36,8 @@ def routes(solution: "Solution") -> Any:
     ids = np.array([str(own) for own in network.link_ids], dtype=object)
     letters = set("".join(ids))
     separator = next((mark for mark in SEPARATORS if mark not in letters), " ")
-    return pd.DataFrame(
+    tolls = solution.instance.car_tolls(solution.arc_tolls)
+    frame = pd.DataFrame(
         {
             "origin": network.nodes[pairs.origin[listed.pair]],
             "destination": network.nodes[pairs.destination[listed.pair]],
@@ -45,9 +46,13 @@ def routes(solution: "Solution") -> Any:
             "flow": flows.sum(axis=0),
             **by_class("flow", solution.instance, flows),
             "time": whole.incidence @ solution.arc_times,
-            "toll": whole.incidence @ solution.instance.car_tolls(solution.arc_tolls),
+            "toll": solution.instance.gating.paying(whole, tolls).incidence @ tolls,
         }
     )
+    # Under deterministic choice a route is in the set once for each way to pay a cap.
+    alike = frame.groupby([listed.pair, frame["links"]], sort=False)
+    merged = {name: "sum" if name.startswith("flow") else "first" for name in frame}
+    return alike.agg(merged).reset_index(drop=True)
 
 
 def turns(solution: "Solution") -> Any:
