@@ -70,13 +70,22 @@ def assert_matches(solution: Solution, stored: Any, tolerance: float = 1e-6) -> 
 
     ``stored`` is another solution, a result folder, or a table with the columns ``toll`` and
     ``flow`` for every link. Flows are compared by class if it has ``flow_<class>`` and choice is
-    stochastic. Under deterministic choice only the total is unique.
+    stochastic. Under deterministic choice only the total is unique. A licence or a cap is compared
+    by ``trip_charge``, whose rows must be in the network's order.
     """
     instance, network = solution.instance, solution.instance.network
     if isinstance(stored, Solution):
         stored = stored.links()
     elif isinstance(stored, str | PathLike) and Path(stored).is_dir():
         stored = Path(stored, "links.csv")
+    on_trips = {}
+    if solution.charges_trips:
+        import pandas as pd
+
+        table = pd.read_csv(stored, dtype=str) if isinstance(stored, str | PathLike) else stored
+        stored = pd.DataFrame(table, copy=True)
+        due = stored.pop("trip_charge").astype(float) if "trip_charge" in stored else 0.0
+        on_trips["trip charge"] = solution.trip_charges, np.resize(due, network.size)
     counts = instances.read_counts(stored, network, instance.classes)
     flows = solution.flows, counts.total - network.preload
     if counts.by_class is not None and instance.mix_is_unique:
@@ -84,7 +93,7 @@ def assert_matches(solution: Solution, stored: Any, tolerance: float = 1e-6) -> 
     tolls = instances.read_tolls(stored, network, instance.classes)
     paid = solution.payments, instance.payments(tolls)
     alike = solution.class_tolls is None and tolls.ndim == 1
-    compared = {"toll": (solution.tolls, tolls) if alike else paid, "flow": flows}
+    compared = {"toll": (solution.tolls, tolls) if alike else paid, "flow": flows} | on_trips
     failures = [
         _with_worst(
             f"The {what}s are {gap:.1e} off, and {tolerance:g} is allowed.", network, what, *both

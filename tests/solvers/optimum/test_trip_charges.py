@@ -86,6 +86,9 @@ def test_against_every_walk(fields):
             cost, paid = np.array([legal[links] for links in own["links"]]).T
             flows, least = own[f"flow_{c.name}"].to_numpy(), min(legal.values())[0]
             assert cost.min() == pytest.approx(least)
+            assert own["links"].is_unique
+            if c.name != first:
+                assert own["toll"].to_numpy() == pytest.approx(paid)
             if choice.stochastic:
                 weights = np.exp(-choice.theta * (cost - least))
                 assert flows == pytest.approx(flows.sum() * weights / weights.sum(), abs=1e-6)
@@ -169,6 +172,9 @@ def test_links_show_the_charges_on_a_trip_and_do_not_pass_for_them(tmp_path):
     alone = 0.5 * np.isin(network.link_ids, ZONE) + np.minimum(0.3 * network.length, 1.1)
     assert found.links()["trip_charge"].to_numpy() == pytest.approx(alone)
     pigou.save(found, tmp_path)
+    assert_matches(found, tmp_path)
+    with pytest.raises(AssertionError, match="The trip charges are"):
+        assert_matches(found, found.links().assign(trip_charge=2 * alone))
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Charge for a trip on one link" in page
     with pytest.raises(InputError, match="a licence or a cap"):

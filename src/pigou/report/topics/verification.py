@@ -96,5 +96,8 @@ def _changes(page: Page, worst: list[int]) -> Card:
     toll, best = page.links["toll"], page.links["optimal_toll"]
     if page.summary["passed"]:
         return Card("Nothing", "These tolls are as good as the best, within the tolerance.")
+    if not worst and (levels := [*page.summary["optimum"]["charges"].items()][:NAMED]):
+        remarks = (f"{name} is best at {page.price(level)}." for name, level in levels)
+        return Card("The levels", " ".join(remarks))
     named = {n: f"{page.price(toll[n])}, best {page.price(best[n])}" for n in worst[:NAMED]}
     return Card("The worst links", "Their tolls cost the most welfare.", links=named)
