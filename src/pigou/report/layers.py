@@ -78,7 +78,7 @@ def charged(links: Any) -> tuple[str, Any]:
     """A title, and what a car pays for a trip on each link alone."""
     if "trip_charge" not in links or links["trip_charge"].isna().all():
         return "Tolls", links["toll"]
-    return "Charge for a trip on one link", links["toll"] + links["trip_charge"]
+    return "Tolls and trip charges", links["toll"] + links["trip_charge"]
 
 
 def toll_layer(links: Any, instance: Instance) -> Layer:

@@ -176,7 +176,7 @@ def test_links_show_the_charges_on_a_trip_and_do_not_pass_for_them(tmp_path):
     with pytest.raises(AssertionError, match="The trip charges are"):
         assert_matches(found, found.links().assign(trip_charge=2 * alone))
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Charge for a trip on one link" in page
+    assert "Tolls and trip charges" in page
     with pytest.raises(InputError, match="a licence or a cap"):
         pigou.solve(instance, tolls=tmp_path / "links.csv")
     for counts in (found, found.links()):
