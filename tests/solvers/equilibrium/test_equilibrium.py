@@ -96,7 +96,7 @@ def test_bushes_give_the_skims_of_listed_routes(monkeypatch):
 
 
 def test_a_derivative_that_is_not_found_is_refused(monkeypatch):
-    there = tolled("the paper's")
+    there = tolled.__wrapped__("the paper's")  # The cached one remembers its derivatives.
     monkeypatch.setattr("pigou.solvers.equilibrium.krylov.gmres", lambda _, right, __: 0 * right)
     with pytest.raises(pigou.SolverError, match="derivative of the equilibrium"):
         there.gradient(WELFARE)

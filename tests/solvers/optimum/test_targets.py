@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import expecting, village
+from helpers import ON_FIXED_ROUTES, expecting, village
 from scipy.optimize import brentq, minimize_scalar
 
 import pigou
@@ -33,6 +33,7 @@ def row(solution, n=0):
     return solution.summary()["targets"][n]
 
 
+@expecting(ON_FIXED_ROUTES)
 def test_the_reference_cordon_held_to_four_fifths_of_its_inflow(shared):
     instance = pigou.load_instance(shared / "cases" / "sioux-falls.toml", {"demand.pivot": True})
     held = Target(into=[10, 16, 17], max_flow=79_342.74)
