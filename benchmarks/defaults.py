@@ -45,7 +45,7 @@ def side_by_side(what, *arguments, memory_allowed=None):
 for run in (command, before)[: 1 + ("PIGOU_BEFORE" in os.environ)]:
     run("solve", cases / "winnipeg.toml", *keys)  # This fills the cache of compiled code.
 side_by_side("solve austin", "solve", cases / "austin.toml", memory_allowed=2)
-side_by_side("run anaheim", "run", cases / "anaheim.toml", "--method=eq15")
+side_by_side("run anaheim", "run", cases / "anaheim.toml")
 
 with tempfile.TemporaryDirectory() as folder:
     files = [Path(folder, f"{n}.toml") for n in range(len(CORDONS))]
