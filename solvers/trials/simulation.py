@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from pigou.formulation.arrays import Floats, relative_gap
 from pigou.formulation.errors import InputError, SolverError, UnsupportedError
@@ -87,6 +88,8 @@ class Experiment:
         require_count("max_trials", self.max_trials, 1, MAX_TRIALS)
 
     @_without_inner_progress()
+    # The rules solve many small systems. Beside other work, threads make that ten times slower.
+    @ThreadpoolController().wrap(limits=1, user_api="blas")
     def simulate(
         self,
         reference: Solution,
