@@ -78,7 +78,7 @@ class Task:
         if scheme.is_fixed:
             return FindEquilibrium
         if tolls is not None:
-            raise InputError("give either tolls or tollable links, not both")
+            raise InputError("give either tolls or what may be charged, not both")
         return FindOptimum if scheme.among_optimal else FindLevels
 
     def __post_init__(self) -> None:

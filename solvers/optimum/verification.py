@@ -214,9 +214,9 @@ def verify(
     if len(beyond := np.flatnonzero((np.abs(excess) > 1e-9).any(axis=0))):
         links = some(map(instance.graph.describe, beyond), 4)
         raise InputError(
-            f"the tolls are beyond what is tollable on {links}. They must keep to the links, "
-            "classes and bounds that may be charged, and the links of one charge share its level. "
-            "To judge them against the best tolls on every link, give no scheme or tollable links."
+            f"the tolls are beyond what may be charged on {links}. They must keep to the links, "
+            "classes and bounds that you gave, and the links of one charge share its level. "
+            "To judge them against the best tolls on every link, give the tolls alone."
         )
 
     def answer(problem: Problem) -> tuple[Verification, Problem]:

@@ -61,18 +61,20 @@ def as_task(
     """The task. All that can be refused without building routes is refused before that."""
     instance = as_instance(given)
     tolls = as_tolls(tolls, instance.network, instance.classes)
+    scheme = as_chargeable(instance, tollable, scheme)
     if scheme is not None and tolls is not None:
-        raise InputError("give either tolls or a scheme, not both. A scheme can fix a level.")
-    tollable = as_chargeable(instance, tollable, scheme)
-    goal = Task.type_for(tolls, tollable).goal
+        raise InputError(
+            "give either tolls or what may be charged, not both. A scheme can hold fixed tolls."
+        )
+    goal = Task.type_for(tolls, scheme).goal
     methods.named(method, instance).require_sound(instance, goal)
     problem = as_problem(given if isinstance(given, Problem) else instance, options, method)
     if isinstance(start, Solution):
-        task = Task(problem, tolls, tollable, start.class_flows, start.payments)
+        task = Task(problem, tolls, scheme, start.class_flows, start.payments)
         labels = (own.instance.graph.link_ids for own in (start, task.problem))
         return start.continued(task) if np.array_equal(*labels) else task
     return Task(
-        problem, tolls, tollable, None if start is None else np.atleast_2d(_numbers(start, "flows"))
+        problem, tolls, scheme, None if start is None else np.atleast_2d(_numbers(start, "flows"))
     )
 
 
@@ -178,12 +180,15 @@ def as_schemes(given: Any, instance: Instance) -> dict[str, Scheme]:
 
 
 def as_chargeable(instance: Instance, tollable: Any, scheme: Any) -> Chargeable | None:
-    """Whichever of tollable links and a scheme was given."""
+    """Whichever of tollable links and a scheme was given. The result is valid as ``scheme``."""
     if scheme is None:
-        return tollable if isinstance(tollable, Scheme) else as_tollable(tollable, instance.network)
+        return as_tollable(tollable, instance.network)
     if tollable is not None:
-        raise InputError("give either tollable links or a scheme, not both")
-    return as_scheme(scheme, instance)
+        raise InputError(
+            "give either tollable links or a scheme, not both. A scheme can hold the links, as a "
+            'charge with links = "FILE" and each = true.'
+        )
+    return scheme if isinstance(scheme, Tollable) else as_scheme(scheme, instance)
 
 
 def is_table(given: Any) -> bool:

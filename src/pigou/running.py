@@ -93,14 +93,14 @@ def run(
     source = instance if isinstance(instance, Problem) else as_instance(instance)
     truth, model = as_instance(source), None if prior is None else as_instance(prior)
     require_counts(truth)
-    tollable = as_chargeable(truth, tollable, scheme)
-    if tollable is not None and start is not None:
+    scheme = as_chargeable(truth, tollable, scheme)
+    if scheme is not None and start is not None:
         raise InputError("the paper's start charges every link, so leave it out under a scheme")
     for rule in chosen:
-        rule.require_aim(truth, tollable)
+        rule.require_aim(truth, scheme)
     models = {rule.label: rule.as_prior(model, truth) for rule in chosen if model}
 
-    task = as_task(source, settings, method, tollable=tollable)
+    task = as_task(source, settings, method, scheme=scheme)
     prepared = cache(lambda model: prepare(model, settings))
 
     def prior_for(rule: Rule, seed: int) -> Problem | None:

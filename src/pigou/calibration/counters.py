@@ -114,8 +114,8 @@ def advise_counters(
     """
     model, deviations = as_instance(instance), as_deviations(fit)
     require_noise(noise)
-    network, tollable = model.network, as_chargeable(model, tollable, scheme)
-    Calibrated().require_aim(model, tollable)
+    network, scheme = model.network, as_chargeable(model, tollable, scheme)
+    Calibrated().require_aim(model, scheme)
     placed = _links([] if present is None else present, network)
     allowed = ~placed & (True if among is None else _links(among, network))
     if not allowed.any():
@@ -128,8 +128,8 @@ def advise_counters(
         raise InputError("nothing is unsure, so no count can tell anything. Say what to fit.")
     if (total := number + int(placed.sum())) > (most := MAX_NUMBERS // (2 * size)):
         raise TooLargeError(f"{total:,} counters are past the limit of {most:,} on this instance")
-    best = best_tolls(problem, tollable)
-    charges = (tollable or Tollable(network.link_ids)).pricing(best.instance)
+    best = best_tolls(problem, scheme)
+    charges = (scheme or Tollable(network.link_ids)).pricing(best.instance)
     found = chosen_counters(
         Unknowns(best.problem, deviations), best, charges, noise, placed, allowed
     )

@@ -89,10 +89,10 @@ class Campaign:
         instance, folder = as_instance(instance), Path(folder)
         stop = Stop(phi, (0.0 if phi else 0.01) if accuracy is None else accuracy)
         limits = Limits(coin, cap, max_change)
-        tollable = as_chargeable(instance, tollable, scheme)
-        usual = "calibrated" if tollable else "guided" if instance.has_demand else "anderson"
+        scheme = as_chargeable(instance, tollable, scheme)
+        usual = "calibrated" if scheme else "guided" if instance.has_demand else "anderson"
         chosen = Rule.of(rule or usual)
-        chosen.require_aim(instance, tollable)
+        chosen.require_aim(instance, scheme)
         if chosen.name not in Rule.registry or Rule.of(chosen.label) != chosen:
             raise InputError(
                 'a campaign stores its rule by name, so declare it with name="…" and with numbers '
@@ -112,7 +112,7 @@ class Campaign:
                 and snapshot.road_hash(snapshot.restore(manifest, folder)) != manifest.road
             ):
                 raise InputError(f"the files of {instance.name} have changed since they were read")
-            charges = tollable and StoredScheme.of(tollable.pricing(instance))
+            charges = scheme and StoredScheme.of(scheme.pricing(instance))
             kept = store.keep_arrays(folder, charges.arrays, store.SCHEME) if charges else None
             follows = not rule and usual == "guided"
             manifest = replace(

@@ -65,11 +65,10 @@ def calibrate(
     destination.deliver(result, _show)
 
 
+@options.grouped
 def counters(
     source: options.InstanceArgument,
     number: Annotated[int, typer.Argument(metavar="N", help="How many counters to add.")],
-    tollable: options.TollableOption = None,
-    scheme: options.SchemeOption = None,
     present: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The links that have a counter already.")
     ] = None,
@@ -81,16 +80,17 @@ def counters(
     settings: options.SetOption = None,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
+    *,
+    charging: options.Charging,
 ) -> None:
     """Say which links to count, so as to learn the most about the best tolls."""
     instance = options.load(source, settings)
-    charges, scheme_files = options.load_scheme(scheme, instance)
-    inputs = [tollable, present, among, *scheme_files]
+    charges, scheme_files = charging.read(instance)
+    inputs = [present, among, *scheme_files]
     destination = Destination("counters", instance, out, as_json, inputs)
     advice = pigou.advise_counters(
         instance,
         number,
-        tollable=tollable,
         scheme=charges,
         present=present,
         among=among,

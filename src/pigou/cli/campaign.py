@@ -23,6 +23,7 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The campaign's fold
 
 
 @campaign.command()
+@options.grouped
 def start(
     source: options.InstanceArgument,
     folder: Folder,
@@ -50,8 +51,8 @@ def start(
     max_change: MaxChangeOption = None,
     settings: options.SetOption = None,
     as_json: options.JsonOption = False,
-    tollable: options.TollableOption = None,
-    scheme: options.SchemeOption = None,
+    *,
+    charging: options.Charging,
 ) -> None:
     """Begin a campaign. The instance needs a network and classes. Any trips serve as the prior."""
     instance = options.load(source, settings)
@@ -64,8 +65,7 @@ def start(
         coin=coin,
         cap=cap,
         max_change=max_change,
-        tollable=tollable,
-        scheme=options.load_scheme(scheme, instance)[0],
+        scheme=charging.read(instance)[0],
     )
     _report(begun.status(), folder, as_json)
 

@@ -1,6 +1,6 @@
 """``pigou compare``."""
 
-from pathlib import Path
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -9,7 +9,6 @@ import pigou
 from pigou.cli import options
 from pigou.cli.console import show, show_table
 from pigou.cli.display import appraisal_titles, figure, show_problem
-from pigou.cli.results import Destination
 
 if TYPE_CHECKING:
     from pigou.solvers.optimum.comparison import Comparison
@@ -38,6 +37,7 @@ _TOTALS = {
 }
 
 
+@options.grouped
 def compare(
     source: options.InstanceArgument,
     methods: Annotated[
@@ -51,53 +51,31 @@ def compare(
         ),
     ] = None,
     tolls: options.TollsOption = "marginal",
-    tollable: options.TollableOption = None,
     ipopt: options.IpoptOption = None,
     settings: options.SetOption = None,
-    out: options.OutOption = None,
-    figures: options.FiguresOption = None,
-    as_json: options.JsonOption = False,
     strict: options.StrictOption = False,
-    tables: options.TablesOption = None,
-    select_link: options.SelectLinkOption = None,
-    workbook: options.WorkbookOption = False,
-    scheme: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="Compare schemes instead. Give it once for each."),
-    ] = None,
+    *,
+    rivals: options.Rivals,
+    output: options.Output,
 ) -> None:
     """Put several schemes, or several methods, side by side. Exit with 1 if any has no answer."""
     instance = options.load(source, settings)
-    toll_file = options.toll_file(tolls)
-    loaded = [options.load_scheme(path, instance) for path in scheme or ()]
-    schemes, files = [own for own, _ in loaded], [file for _, own in loaded for file in own]
+    schemes, files = zip(*(own.read(instance) for own in rivals.each()), strict=True)
     names = [name.strip() for name in methods.split(",")] if methods else []
     if len(schemes) > 1 and len(names) > 1:
         raise pigou.InputError("compare several schemes or several methods, not both")
-    if schemes and (tolls != "marginal" or tollable):
+    if rivals.scheme and tolls != "marginal":
         raise pigou.InputError(
-            "--scheme cannot stand beside --tolls or --tollable. A scheme file can hold either: "
-            'tolls = "FILE" above [[charges]], or a charge with links = "FILE" and each = true.'
+            '--scheme cannot stand beside --tolls. Put tolls = "FILE" above its [[charges]].'
         )
-    destination = Destination(
-        "compare",
-        instance,
-        out,
-        as_json,
-        [toll_file, tollable, *files],
-        figures,
-        tables,
-        select_link,
-        workbook,
-    )
+    destination = output.destination("compare", instance, chain([options.toll_file(tolls)], *files))
     common: dict[str, Any] = {"ipopt": ipopt, "strict": strict}
     result: Comparison | SchemeComparison
-    if schemes and len(names) < 2:
+    if rivals.scheme and len(names) < 2:
         result = pigou.compare_schemes(instance, schemes, method=(names or ["auto"])[0], **common)
         destination.deliver(result, _show_schemes)
     else:
-        common |= {"tolls": tolls, "tollable": tollable, "scheme": schemes[0] if schemes else None}
-        result = pigou.compare(instance, names or None, **common)
+        result = pigou.compare(instance, names or None, tolls=tolls, scheme=schemes[0], **common)
         destination.deliver(result, _show)
     raise typer.Exit(1 if result.failed else 0)
 

@@ -1,14 +1,20 @@
 """The arguments and options that commands share."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pigou.cli.console import say
+from pigou.cli.results import Destination
 
 if TYPE_CHECKING:
     from pigou.formulation.instance import Instance
+    from pigou.formulation.pricing.charges import Chargeable
     from pigou.formulation.pricing.scheme import Scheme
 
 InstanceArgument = Annotated[
@@ -84,6 +90,71 @@ IpoptOption = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="casadi, executable or cyipopt.", show_default="casadi"),
 ]
+
+
+@dataclass(frozen=True)
+class Charging:
+    """The options that say what may be charged."""
+
+    tollable: TollableOption = None
+    scheme: SchemeOption = None
+
+    def read(self, instance: "Instance") -> "tuple[Chargeable | None, list[Any]]":
+        """What they name, for the ``scheme=`` of any function, and the files that it came from."""
+        from pigou.arguments import as_chargeable
+
+        scheme, files = load_scheme(self.scheme, instance)
+        return as_chargeable(instance, self.tollable, scheme), [self.tollable, *files]
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """The same options, where ``--scheme`` may be given several times."""
+
+    tollable: TollableOption = None
+    scheme: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Compare schemes instead. Give it once for each."),
+    ] = None
+
+    def each(self) -> list[Charging]:
+        """One for each scheme, and at least one."""
+        return [Charging(self.tollable, own) for own in self.scheme or ()] or [
+            Charging(self.tollable)
+        ]
+
+
+@dataclass(frozen=True)
+class Output:
+    """The options that say where a solved result goes, and what is written with it."""
+
+    out: OutOption = None
+    figures: FiguresOption = None
+    as_json: JsonOption = False
+    tables: TablesOption = None
+    select_link: SelectLinkOption = None
+    workbook: WorkbookOption = False
+
+    def destination(self, command: str, instance: "Instance", inputs: Iterable[Any]) -> Destination:
+        """The place for the result of a command that reads these other files."""
+        return Destination(command, instance, inputs=inputs, **vars(self))
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of options as one parameter, which typer cannot do."""
+    own = signature(command).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
+
+    @wraps(command)
+    def flat(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        command(**given)
+
+    parts = (signature(groups[n]).parameters.values() if n in groups else [own[n]] for n in own)
+    listed = [p.replace(kind=p.KEYWORD_ONLY) for part in parts for p in part]
+    flat.__signature__ = Signature(listed)  # type: ignore[attr-defined]
+    return flat
 
 
 def toll_file(tolls: str) -> str | None:

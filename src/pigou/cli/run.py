@@ -8,7 +8,6 @@ import pigou
 from pigou.cli import options
 from pigou.cli.console import show, show_table
 from pigou.cli.display import figure, show_solution
-from pigou.cli.results import Destination
 
 if TYPE_CHECKING:
     from pigou.solvers.trials.result import Run
@@ -30,6 +29,7 @@ MaxChangeOption = Annotated[float | None, _money("The most that a toll may move 
 MaxTrialsOption = Annotated[int, typer.Option(metavar="N", help="Give up after so many trials.")]
 
 
+@options.grouped
 def run(
     source: options.InstanceArgument = "town",
     rules: Annotated[
@@ -97,25 +97,18 @@ def run(
     method: options.MethodOption = "auto",
     ipopt: options.IpoptOption = None,
     settings: options.SetOption = None,
-    out: options.OutOption = None,
-    figures: options.FiguresOption = None,
-    as_json: options.JsonOption = False,
-    tables: options.TablesOption = None,
-    tollable: options.TollableOption = None,
-    scheme: options.SchemeOption = None,
-    select_link: options.SelectLinkOption = None,
-    workbook: options.WorkbookOption = False,
+    *,
+    charging: options.Charging,
+    output: options.Output,
 ) -> None:
     """Find the optimal tolls, and measure trial and error against them."""
     from pigou.running import PAPERS_RULES
 
     instance = options.load(source, settings)
     model = options.load(prior, None) if prior else None
-    charges, scheme_files = options.load_scheme(scheme, instance)
-    inputs = [*(model.source.files if model else ()), tollable, *scheme_files]
-    destination = Destination(
-        "run", instance, out, as_json, inputs, figures, tables, select_link, workbook
-    )
+    charges, scheme_files = charging.read(instance)
+    inputs = [*(model.source.files if model else ()), *scheme_files]
+    destination = output.destination("run", instance, inputs)
     result = pigou.run(
         instance,
         ",".join(rules) if rules else PAPERS_RULES,
@@ -136,7 +129,6 @@ def run(
         seeds=seeds,
         method=method,
         ipopt=ipopt,
-        tollable=tollable,
         scheme=charges,
     )
     destination.deliver(result, _show)

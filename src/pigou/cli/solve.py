@@ -8,17 +8,16 @@ import pigou
 from pigou.cli import options
 from pigou.cli.console import show, show_table
 from pigou.cli.display import figure, show_solution
-from pigou.cli.results import Destination
 
 if TYPE_CHECKING:
     from pigou.solvers.solution.solution import Solution
 
 
+@options.grouped
 def solve(
     source: options.InstanceArgument,
     method: options.MethodOption = "auto",
     tolls: options.TollsOption = "marginal",
-    tollable: options.TollableOption = None,
     starts: Annotated[
         int, typer.Option(metavar="N", min=1, help="List the answers found from N seeded starts.")
     ] = 1,
@@ -26,28 +25,20 @@ def solve(
     residual: Annotated[float, typer.Option(metavar="R", help="The residual to reach.")] = 1e-8,
     ipopt: options.IpoptOption = None,
     settings: options.SetOption = None,
-    out: options.OutOption = None,
-    figures: options.FiguresOption = None,
-    as_json: options.JsonOption = False,
     strict: options.StrictOption = False,
-    scheme: options.SchemeOption = None,
-    tables: options.TablesOption = None,
-    select_link: options.SelectLinkOption = None,
-    workbook: options.WorkbookOption = False,
+    *,
+    charging: options.Charging,
+    output: options.Output,
 ) -> None:
     """Find the optimal tolls, the best levels of a scheme, or the equilibrium under given tolls."""
     instance = options.load(source, settings)
     if starts > 1 and tolls != "marginal" and instance.supply.separable:
         raise pigou.InputError("the equilibrium under given tolls is unique, so leave out --starts")
     toll_file = options.toll_file(tolls)
-    charges, files = options.load_scheme(scheme, instance)
-    inputs = [toll_file, tollable, *files]
-    destination = Destination(
-        "solve", instance, out, as_json, inputs, figures, tables, select_link, workbook
-    )
+    charges, files = charging.read(instance)
+    destination = output.destination("solve", instance, [toll_file, *files])
     common: dict[str, Any] = {
         "tolls": tolls,
-        "tollable": tollable,
         "scheme": charges,
         "residual": residual,
         "ipopt": ipopt,

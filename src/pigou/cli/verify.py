@@ -9,12 +9,12 @@ import pigou
 from pigou.cli import options
 from pigou.cli.console import show, show_table
 from pigou.cli.display import figure, show_certificate, show_links, show_problem, show_totals
-from pigou.cli.results import Destination
 
 if TYPE_CHECKING:
     from pigou.solvers.optimum.verification import Verification
 
 
+@options.grouped
 def verify(
     source: options.InstanceArgument,
     tolls: Annotated[
@@ -25,40 +25,19 @@ def verify(
         float,
         typer.Option(metavar="SHARE", help="The share of the possible gain that they may lose."),
     ] = 0.001,
-    tollable: options.TollableOption = None,
     method: options.MethodOption = "auto",
     ipopt: options.IpoptOption = None,
     settings: options.SetOption = None,
-    out: options.OutOption = None,
-    figures: options.FiguresOption = None,
-    as_json: options.JsonOption = False,
-    scheme: options.SchemeOption = None,
-    tables: options.TablesOption = None,
-    select_link: options.SelectLinkOption = None,
-    workbook: options.WorkbookOption = False,
+    *,
+    charging: options.Charging,
+    output: options.Output,
 ) -> None:
     """Judge a toll table by the welfare that it loses. Exit with 0 if it passes, or else 1."""
     instance = options.load(source, settings)
-    charges, files = options.load_scheme(scheme, instance)
-    destination = Destination(
-        "verify",
-        instance,
-        out,
-        as_json,
-        [tolls, tollable, *files],
-        figures,
-        tables,
-        select_link,
-        workbook,
-    )
+    charges, files = charging.read(instance)
+    destination = output.destination("verify", instance, [tolls, *files])
     result = pigou.verify(
-        instance,
-        tolls,
-        tollable=tollable,
-        tolerance=tolerance,
-        method=method,
-        ipopt=ipopt,
-        scheme=charges,
+        instance, tolls, tolerance=tolerance, method=method, ipopt=ipopt, scheme=charges
     )
     destination.deliver(result, _show)
     raise typer.Exit(0 if result.passed else 1)

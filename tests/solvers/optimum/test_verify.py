@@ -129,7 +129,7 @@ def test_verify_against_the_second_best(best):
     second = pigou.solve(best.problem, tollable=links)
     assert pigou.verify(best.problem, second.tolls, tollable=links).passed
     assert not pigou.verify(best.problem, second.tolls).passed
-    with pytest.raises(pigou.InputError, match="beyond what is tollable"):
+    with pytest.raises(pigou.InputError, match="beyond what may be charged"):
         pigou.verify(best.problem, best.tolls, tollable=links)
 
 
