@@ -41,8 +41,7 @@ def read_network(links: Any, nodes: Any = None, *, centroids: Any = None, **keys
             ``interactions``, ``turns`` and ``background`` are files or data frames. ``allow`` is as
             in an instance file.
     """
-    reading = Reading()
-    with reading.whole():
+    with Reading().whole() as reading:
         reading.allowed = allowances(keys.pop("allow", ()))
         node_columns, interactions = keys.pop("node_columns", {}), keys.pop("interactions", None)
         turns, background = keys.pop("turns", None), keys.pop("background", None)
@@ -56,11 +55,9 @@ def read_network(links: Any, nodes: Any = None, *, centroids: Any = None, **keys
             if turns is not None:
                 network = with_turns(network, turns, {}, settings.time_unit, reading)
             if background is not None:
-                flows = background_by_period(background, network, reading)[0]
-                flows *= settings.capacity_factor or 1
-                network = replace(
-                    network, background=np.where(np.isnan(flows), network.preload, flows)
-                )
+                usual, factor = network.preload, settings.capacity_factor or 1
+                (flows,) = background_by_period(background, network, usual, factor, reading)
+                network = replace(network, background=flows)
             if centroids is not None:
                 network = with_centroids(network, centroids)
     assert network is not None
@@ -93,8 +90,7 @@ def read_trips(source: Any, zones: Any = None, **keys: Any) -> Trips:
         zones: The node of each row and column of an array. By default they count from 1.
         keys: ``columns``, ``lookup`` and ``transpose``, as in ``[demand]``, and ``allow``.
     """
-    reading = Reading()
-    with reading.whole():
+    with Reading().whole() as reading:
         reading.allowed = allowances(keys.pop("allow", ()))
         for name in keys.keys() - {"columns", "lookup", "transpose"}:
             raise InputError(f"read_trips takes columns, lookup and transpose, but not {name}")
@@ -106,11 +102,8 @@ def read_trips(source: Any, zones: Any = None, **keys: Any) -> Trips:
             trips = trips_in_file(source, settings, reading)
         elif settings is not None:
             trips = _array(source, zones) if is_array else _frame(source, settings, reading)
-            trips = (
-                Trips(trips.destination, trips.origin, trips.volume)
-                if settings.transpose
-                else trips
-            )
+            if settings.transpose:
+                trips = Trips(trips.destination, trips.origin, trips.volume)
     return trips
 
 

@@ -6,14 +6,13 @@ from typing import Any
 from pigou.formulation.errors import InputError
 from pigou.formulation.travellers.classes import UserClass
 from pigou.formulation.travellers.demand import Trips
+from pigou.formulation.travellers.shifts import Shifts
 from pigou.instances.file.document import Document
-from pigou.instances.file.periods import build_shifts, table_of
-from pigou.instances.file.settings import ClassSettings, Settings
-from pigou.instances.readers.bans import banned_links
+from pigou.instances.file.periods import table_of
+from pigou.instances.file.settings import ClassSettings, Settings, ShiftSettings
+from pigou.instances.readers.link_tables import banned_links
 from pigou.instances.readers.links import Links
 from pigou.instances.tables.reading import Reading
-
-TABLES = ("trips", "transit")
 
 
 def build_classes(
@@ -32,11 +31,10 @@ def build_classes(
             with reading.attempt(document.where("classes", position, "banned")):
                 banned += list(banned_links(own.banned, own.name, names, links.network, reading))
         with reading.attempt():
-            read: dict[str, Any] = {
-                key: table_of(getattr(own, key), tables, settings) for key in TABLES
-            }
-            read["shift"] = build_shifts(own.shift, document, "classes", position)
-            classes += _class(own, position, document, **read, banned=banned)
+            trips, transit = (table_of(path, tables, settings) for path in (own.trips, own.transit))
+            shift = build_shifts(own.shift, document, "classes", position)
+            with document.blaming("classes", position):
+                classes += _class(own, trips=trips, transit=transit, shift=shift, banned=banned)
         if own.name in names[:position]:
             where = document.where("classes", position, "name")
             reading.refuse(f"{where}: the class name {own.name!r} is used more than once")
@@ -49,19 +47,19 @@ def build_classes(
     return classes
 
 
-def _class(
-    settings: ClassSettings, position: int, document: Document, **read: Any
-) -> tuple[UserClass, ...]:
+def _class(settings: ClassSettings, **read: Any) -> tuple[UserClass, ...]:
     """A class, or its slices if its value of time is lognormal."""
-    own = settings.model_dump(exclude={"sigma", "points", "uses", *read})
-    try:
-        whole = UserClass(**own, **read)
-        if settings.sigma is not None:
-            return whole.lognormal(settings.sigma, settings.points)
-        if settings.points is not None:
-            raise InputError(f"class {settings.name!r}: points needs sigma", key="points")
-    except InputError as error:
-        raise InputError(
-            f"{document.where('classes', position, error.key or 'name')}: {error}"
-        ) from None
+    whole = UserClass(**settings.model_dump(exclude={"sigma", "points", "uses", *read}), **read)
+    if settings.sigma is not None:
+        return whole.lognormal(settings.sigma, settings.points)
+    if settings.points is not None:
+        raise InputError(f"class {settings.name!r}: points needs sigma", key="points")
     return (whole,)
+
+
+def build_shifts(
+    settings: ShiftSettings | None, document: Document, *at: str | int
+) -> Shifts | None:
+    """The shifts that stand at this place in the file."""
+    with document.blaming(*at, "shift"):
+        return Shifts(**settings.model_dump()) if settings else None

@@ -1,22 +1,16 @@
 """An instance file as it was typed, with overrides, and where each of its keys stands."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
 from pigou.formulation.errors import InputError, suggest
-from pigou.instances.file.settings import (
-    FILE_KEYS,
-    SECTIONS,
-    VERSION,
-    WITH_FILES,
-    Settings,
-    ShiftSettings,
-)
+from pigou.instances.file.settings import FILE_KEYS, SECTIONS
 from pigou.instances.file.toml_text import Key, key_name, parsed, read_toml
 from pigou.instances.readers.settings import Section
 from pigou.instances.tables.reading import Reading, is_there, split_part
@@ -67,6 +61,14 @@ class Document:
         known = (self.places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.places)
         return next(known, self.name)
 
+    @contextmanager
+    def blaming(self, *table: str | int) -> Iterator[None]:
+        """Put before an error where its key was set in this table."""
+        try:
+            yield
+        except InputError as error:
+            raise type(error)(f"{self.where(*table, error.key or '')}: {error}") from None
+
     def override(self, dotted: str, value: Any) -> None:
         """Set a key such as ``choice.theta``. None removes it. A path may be relative to here."""
         key = self._key(dotted)
@@ -102,29 +104,19 @@ class Document:
             raise InputError(f"cannot set {dotted}: {cause}")
         return title, position, *map(key_name, parts[-depth:])
 
-    def settings(self, reading: Reading) -> Settings | None:
-        """The checked settings, with absolute paths. Or None, with every problem recorded."""
+    def require_version(self, newest: int, kind: str) -> None:
+        """Refuse a file that a later pigou wrote."""
         version = self.values.get("version")
-        if isinstance(version, int | float) and version > VERSION:
+        if isinstance(version, int | float) and version > newest:
             raise InputError(
-                f"{self.where('version')}: this is version {version} of the instance file, and "
-                f"this pigou reads up to version {VERSION}. Upgrade pigou."
+                f"{self.where('version')}: this is version {version} of the {kind} file, and "
+                f"this pigou reads up to version {newest}. Upgrade pigou."
             )
-        if (settings := self.checked(Settings, reading)) is None:
-            return None
-        sections = filter(None, (getattr(settings, title) for title in WITH_FILES))
-        for section in (*sections, *settings.classes, *(settings.periods or ())):
-            for name in set(FILE_KEYS) & set(type(section).model_fields):
-                if isinstance(text := getattr(section, name), str):
-                    setattr(section, name, self._path(text))
-                elif isinstance(text, dict):
-                    setattr(section, name, {when: self._path(own) for when, own in text.items()})
-        return settings
 
     def checked(self, model: type[S], reading: Reading) -> S | None:
         """The values as this model. What is wrong is recorded and, if it can be, passed over."""
         try:
-            return model.model_validate(self.values)
+            return model.model_validate(self.values, context=self.folder)
         except ValidationError as error:
             problems = error.errors()
         rest = copied(self.values)
@@ -138,18 +130,9 @@ class Document:
             else:
                 rest.pop(first, None)
         try:
-            return model.model_validate(rest)
+            return model.model_validate(rest, context=self.folder)
         except ValidationError:
             return None
-
-    def _path(self, text: str) -> str:
-        if "\0" in text:
-            raise InputError(f"{self.name}: {text!r} is not a path")
-        path = Path.home() / text[2:] if text.startswith("~/") else self.folder / text
-        try:
-            return str(path.parent.resolve() / path.name)
-        except OSError as error:
-            raise InputError(f"{self.name}: {text[:80]}: {error.strerror}") from None
 
     def _explain(self, problem: Any, model: type[Section]) -> str:
         key = problem["loc"]
@@ -157,9 +140,11 @@ class Document:
         key = next((key[: key.index(own) + 1] for own in _EITHER if own in key), key)
         where, name = self.where(*key), ".".join(p for p in key if isinstance(p, str))
         if problem["type"] == "extra_forbidden":
-            section = SECTIONS[key[0]] if len(key) > 1 else model
-            section = ShiftSettings if key[-2:-1] == ("shift",) else section
-            return f"{where}: {unknown_key(name, section.model_fields)}"
+            if (own := model.model_fields.get(key[-1])) and not _table_in(own.annotation):
+                return f"{where}: {key[-1]} is the whole file's, so put it above the first table"
+            for title in (part for part in key[:-1] if isinstance(part, str)):
+                model = _table_in(model.model_fields[title].annotation)
+            return f"{where}: {unknown_key(name, model.model_fields)}"
         if problem["type"] == "missing":
             name = {"network": "[network]", "classes": "[[classes]]"}.get(name, name)
             return f"{where}: {name} is missing"
@@ -169,6 +154,13 @@ class Document:
         if key[-1] in _EITHER:
             return f"{where}: {name} {_EITHER[key[-1]]}"
         return f"{where}: {name} {cause[0].lower()}{cause[1:]}, not {repr(problem['input'])[:60]}"
+
+
+def _table_in(hint: Any) -> Any:
+    """The section that a field of this type holds, alone or in a list, or None."""
+    if isinstance(hint, type) and issubclass(hint, Section):
+        return hint
+    return next(filter(None, map(_table_in, get_args(hint))), None)
 
 
 def unknown_key(dotted: str, known: Iterable[str]) -> str:

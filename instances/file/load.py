@@ -8,10 +8,11 @@ from typing import Any
 from pigou.formulation.errors import InputError, suggest
 from pigou.formulation.instance import Instance, Source
 from pigou.formulation.travellers.shifts import Shifts
-from pigou.instances.file.classes import build_classes
+from pigou.instances.file.classes import build_classes, build_shifts
 from pigou.instances.file.document import Document, copied
 from pigou.instances.file.network import read_network_and_trips, with_background
-from pigou.instances.file.periods import build_periods, build_shifts
+from pigou.instances.file.periods import build_periods
+from pigou.instances.file.settings import VERSION, Settings
 from pigou.instances.file.today import read_today
 from pigou.instances.file.variants import build_behaviour, state_defaults
 from pigou.instances.file.versions import fill_in_paper, from_version_1
@@ -41,8 +42,7 @@ def load_instance(
     found are raised as one ``InputError``. ``Instance.source`` says what was read and assumed.
     With ``paper``, keys that are not stated have the values of Zhao and Kockelman (2006).
     """
-    reading = Reading()
-    with reading.whole(log_notes=False):
+    with Reading().whole(log_notes=False) as reading:
         instance = read_instance(source, overrides or {}, reading, paper)
     assert instance is not None
     return instance
@@ -60,7 +60,8 @@ def read_instance(
         from_version_1(document.values, reading)
     elif paper:
         fill_in_paper(document.values)
-    if (settings := document.settings(reading)) is None:
+    document.require_version(VERSION, "instance")
+    if (settings := document.checked(Settings, reading)) is None:
         return None
     reading.allowed = settings.allow or ()
     reading.periods = [own.name for own in settings.periods or ()]

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from pigou.formulation.arrays import find
-from pigou.formulation.network.network import Network
 from pigou.formulation.travellers.demand import Trips
 from pigou.instances.file.document import Document
 from pigou.instances.file.settings import Settings
@@ -14,14 +13,13 @@ from pigou.instances.readers import centroids
 from pigou.instances.readers.background import background_by_period
 from pigou.instances.readers.interactions import with_interactions
 from pigou.instances.readers.links import Links, read_links
-from pigou.instances.readers.marks import Marks, marked_nodes
-from pigou.instances.readers.nodes import Nodes, read_nodes
+from pigou.instances.readers.marks import Marks, marked_nodes, with_likely_centroids
+from pigou.instances.readers.nodes import read_nodes
 from pigou.instances.readers.period_columns import When
 from pigou.instances.readers.trips import trips_in_file
 from pigou.instances.readers.turns import with_turns
-from pigou.instances.readers.zone_file import zone_file_beside
 from pigou.instances.readers.zones import ZoneSources, at_nodes
-from pigou.instances.tables.reading import Reading, most_rows
+from pigou.instances.tables.reading import Reading, files_beside, most_rows
 
 UNKNOWN_NODES = 50_000
 """How many nodes the other tables may have rows for, where the links have a problem."""
@@ -55,14 +53,16 @@ def read_network_and_trips(
         return links, tables
     given = network
     named = own.zones or (own.links if links.has_connectors else None)
-    sources = ZoneSources(nodes, named, zone_file_beside(own.links), settings.demand.ids)
+    files = files_beside(own.links)
+    beside = files.get("zone.csv") or files.get("zones.csv")
+    sources = ZoneSources(nodes, named, beside, settings.demand.ids)
     if tables:
         with reading.attempt():
             tables, network = at_nodes(tables, network, sources, reading)
     marks = marked_nodes(given, sources)
     marked = find(network.nodes, given.nodes[marks.at])
     if own.centroids is None:
-        network = _with_likely_centroids(network, Marks(marked, marks.name), nodes, tables, reading)
+        network = with_likely_centroids(network, Marks(marked, marks.name), nodes, tables, reading)
         return replace(links, network=network), tables
     with reading.attempt(document.where("network", "centroids")):
         made = np.flatnonzero(find(given.nodes, network.nodes) < 0)
@@ -79,10 +79,8 @@ def with_background(links: Links, settings: Settings, reading: Reading) -> Links
     flows = np.array([np.pad(own, (0, network.size - len(own))) for own in parts])
     if source:
         with reading.attempt():
-            listed = background_by_period(source, network, reading)
-            flows = np.where(
-                np.isnan(listed), flows, listed * (settings.network.capacity_factor or 1)
-            )
+            factor = settings.network.capacity_factor or 1
+            flows = background_by_period(source, network, flows, factor, reading)
     if not flows.any():
         return replace(links, network=replace(network, background=None)) if source else links
     if settings.network.capacity_factor:
@@ -102,34 +100,3 @@ def _trip_tables(settings: Settings, most: int, reading: Reading) -> dict[str, T
             trips = trips_in_file(path, demand, reading, most)
             tables[path] = trips if demand.scale == 1 else trips.scaled(demand.scale)
     return tables
-
-
-def _with_likely_centroids(
-    network: Network,
-    marks: Marks,
-    nodes: Nodes | None,
-    tables: Mapping[str, Trips],
-    reading: Reading,
-) -> Network:
-    """The network with the centroids that its zone ids mark, if its files name none outright."""
-    if len(marked := marks.at) and not (nodes is not None and nodes.centroid.any()):
-        if network.through[marked].any() and centroids.look_like_centroids(network, marked):
-            reading.note(
-                f"The {len(marked):,} nodes that have a zone in {marks.name} are taken for "
-                "centroids, which no route passes through. If they are junctions, set "
-                "network.centroids = []."
-            )
-            return centroids.with_more_centroids(network, marked)
-        zones, is_likely = marked[network.through[marked]], True
-    elif network.through.all():
-        zones, is_likely = centroids.nodes_with_trips(network, tables.values()), False
-    else:
-        return network
-    if centroids.can_be_passed(network, zones) and (
-        is_likely or centroids.look_like_centroids(network, zones)
-    ):
-        reading.note(
-            "Routes may pass through the nodes of zones. If those are centroids, and not "
-            'junctions, set network.centroids = "zones".'
-        )
-    return network

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.errors import InputError
 from pigou.formulation.network.delay import Delay, Mixed
 from pigou.formulation.network.periods import Period
 from pigou.formulation.travellers.demand import Trips
-from pigou.formulation.travellers.shifts import Shifts
 from pigou.instances.file.document import Document
-from pigou.instances.file.settings import Settings, ShiftSettings
+from pigou.instances.file.settings import Settings
 from pigou.instances.file.toml_text import key_name
 from pigou.instances.readers.links import Links
 from pigou.instances.tables.reading import Reading
@@ -29,11 +27,9 @@ def build_periods(
     for n, own in enumerate(settings.periods or ()):
         delay = _delay(links, n) if links and links.by_period else None
         roads = delay, links.background[n] if links and links.background else None
-        try:
-            own_tables = tables.get(own.trips), tables.get(own.transit)
+        own_tables = tables.get(own.trips), tables.get(own.transit)
+        with reading.attempt(), document.blaming("periods", n):
             periods.append(Period(own.name, own.hours, *own_tables, own.scale, *roads))
-        except InputError as error:
-            reading.refuse(f"{document.where('periods', n, error.key or 'name')}: {error}")
     return periods
 
 
@@ -60,13 +56,3 @@ def table_of(
         if path in tables
     }
     return Trips.of_periods(found) if found else None
-
-
-def build_shifts(
-    settings: ShiftSettings | None, document: Document, *at: str | int
-) -> Shifts | None:
-    """The shifts that stand at this place in the file."""
-    try:
-        return Shifts(**settings.model_dump()) if settings else None
-    except InputError as error:
-        raise InputError(f"{document.where(*at, 'shift', error.key or '')}: {error}") from None

@@ -1,8 +1,7 @@
 """The scheme file."""
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -20,10 +19,11 @@ from pigou.formulation.pricing.charge import Charge
 from pigou.formulation.pricing.place import AREAS
 from pigou.formulation.pricing.scheme import Scheme
 from pigou.formulation.pricing.targets import Target
-from pigou.instances.file.document import Document, S, copied
+from pigou.instances.file.document import Document, copied
 from pigou.instances.file.toml_text import read_toml
 from pigou.instances.readers.link_tables import marked_rows, read_link_table
 from pigou.instances.readers.settings import ANY_CASE, Number, Section, typed_number
+from pigou.instances.readers.toll_columns import class_names
 from pigou.instances.readers.tolls import TOLLS, tollable_in_table, tolls_in_table
 from pigou.instances.tables.parse import read_table
 from pigou.instances.tables.reading import Reading, most_rows, split_part
@@ -110,99 +110,89 @@ class SchemeSettings(Section):
     objective: Annotated[str, ANY_CASE] = "welfare"
     min_revenue: Number | None = None
     tolls: str | None = None
-    charges: list[dict[str, Any]] = Field(default_factory=list, max_length=MAX_CHARGES)
-    targets: list[dict[str, Any]] = Field(default_factory=list, max_length=MAX_TARGETS)
+    charges: list[ChargeSettings] = Field(default_factory=list, max_length=MAX_CHARGES)
+    targets: list[TargetSettings] = Field(default_factory=list, max_length=MAX_TARGETS)
     min_gain: Number | None = None
     refund: Annotated[Any, ANY_CASE] = "none"
-    costs: dict[str, Any] | None = None
-    appraisal: dict[str, Any] | None = None
+    costs: CostSettings | None = None
+    appraisal: AppraisalSettings | None = None
 
 
 def read_scheme(source: str | PathLike[str] | Mapping[str, Any], instance: Instance) -> Scheme:
     """The scheme in a file, or in a dictionary of its contents, checked against the instance."""
-    reading = Reading()
-    with reading.whole():
+    with Reading().whole() as reading:
         document = _document(source, reading)
-        settings = document.checked(SchemeSettings, reading)
-        reading.allowed = ["version-1"] if settings and settings.version == 1 else ()
-        charges: dict[str, Charge] = {}
-        for n, values in enumerate(settings.charges if settings else ()):
-            part = _part(document, values, "charges", n)
-            name = "charge" if len(document.values["charges"]) == 1 else f"charge {n + 1}"
-            with reading.attempt(), _placed(part):
-                if charge := _charge(part, name, instance, reading):
-                    if charge.name in charges:
-                        raise InputError(f"the name {charge.name!r} is used twice", key="name")
-                    charges[charge.name] = charge
-        terms = _terms(settings, document, instance, reading) if settings else {}
-        if settings and not reading.problems:
-            with _placed(document):
-                scheme = Scheme(
-                    list(charges.values()),
-                    re.sub(r"[\s_]+", "-", settings.objective),
-                    settings.min_revenue,
-                    settings.name or Path(document.name).stem,
-                    _tolls(settings.tolls, document.folder, instance, reading),
-                    dict(reading.files),
-                    **terms,
-                )
-                try:
-                    scheme.pricing(instance)
-                except InputError as error:
-                    if error.key != "tolls" or settings.version > 1:
-                        raise
-                    reading.warn(f"{document.name}: {error} Version 1 drops them.")
-                    scheme = replace(scheme, tolls="none")
+        if settings := document.checked(SchemeSettings, reading):
+            reading.allowed = ["version-1"] if settings.version == 1 else ()
+            parts = _parts(settings, document, instance, reading)
+            if not reading.problems:
+                with document.blaming():
+                    scheme = _scheme(settings, parts, document, instance, reading)
     return scheme
 
 
-def _part(document: Document, values: dict[str, Any], *key: str | int) -> Document:
-    """One table of the file, with the lines of its keys."""
-    places = {k[len(key) :]: at for k, at in document.places.items() if k[: len(key)] == key}
-    return Document(document.where(*key), document.folder, values, places)
-
-
-def _checked(part: Document, model: type[S], reading: Reading) -> S | None:
-    """A table's keys, or None if it has problems."""
-    for key in part.values.keys() & (SchemeSettings.model_fields.keys() - {"name"}):
-        raise InputError(f"{key} is the whole scheme's, so put it above [[charges]]", key=key)
-    problems = len(reading.problems)
-    settings = part.checked(model, reading)
-    return settings if len(reading.problems) == problems else None
-
-
-def _terms(
+def _parts(
     settings: SchemeSettings, document: Document, instance: Instance, reading: Reading
 ) -> dict[str, Any]:
-    """What the scheme must achieve, what it gives back, and what it costs."""
-    terms: dict[str, Any] = {"targets": [], "min_gain": settings.min_gain}
-    for n, values in enumerate(settings.targets):
-        part = _part(document, values, "targets", n)
-        with reading.attempt(), _placed(part):
-            if own := _checked(part, TargetSettings, reading):
-                keys = _located(own, part.folder, instance, reading)
-                links = keys["links"] if own.links and len(keys["links"]) == 1 else None
-                name = own.name or (f"target {n + 1}" if links is None else f"link {links[0]}")
-                keys["name"] = name
-                terms["targets"].append(target := Target(**keys))
-                target.limits(instance)
-    for key, model, kind in (
-        ("costs", CostSettings, Costs),
-        ("appraisal", AppraisalSettings, Appraisal),
-    ):
-        if (table := getattr(settings, key)) is not None:
-            part = _part(document, table, key)
-            with reading.attempt(), _placed(part):
-                if stated := _checked(part, model, reading):
-                    terms[key] = kind(**stated.model_dump())
-    terms["refund"] = refund = settings.refund
-    if isinstance(refund, dict):
+    """The scheme's charges, targets, costs and refund. The reading gets the problems of each."""
+    parts: dict[str, Any] = {"charges": [], "targets": [], "refund": settings.refund}
+    for n, own in enumerate(settings.charges):
+        name = own.name or ("charge" if len(settings.charges) == 1 else f"charge {n + 1}")
+        with reading.attempt(), document.blaming("charges", n):
+            if any(name == other.name for other in parts["charges"]):
+                raise InputError(f"the name {name!r} is used twice", key="name")
+            charge = _charge(own, name, document.folder, instance, reading)
+            parts["charges"].append(charge)
+            if (unit := charge.unit(instance.network)) in ("foot", "metre"):
+                reading.warn(
+                    f"{document.where('charges', n, 'per')}: the level of {name!r} is for each "
+                    f'{unit}, the unit of the links\' lengths. Is it meant per = "mile" or '
+                    '"kilometre"?'
+                )
+    for n, aim in enumerate(settings.targets):
+        with reading.attempt(), document.blaming("targets", n):
+            keys = _located(aim, document.folder, instance, reading)
+            is_one = aim.links and len(keys["links"]) == 1
+            keys["name"] = aim.name or (f"link {keys['links'][0]}" if is_one else f"target {n + 1}")
+            parts["targets"].append(target := Target(**keys))
+            target.limits(instance)
+    for key, kind in (("costs", Costs), ("appraisal", Appraisal)):
+        if stated := getattr(settings, key):
+            with reading.attempt(), document.blaming(key):
+                parts[key] = kind(**stated.model_dump())
+    if isinstance(refund := settings.refund, dict):
         try:
-            names = _spelled([*refund], _class_names(instance))
-            terms["refund"] = dict(zip(names, map(typed_number, refund.values()), strict=True))
+            names = _spelled([*refund], as_ids(class_names(instance.classes)))
+            parts["refund"] = dict(zip(names, map(typed_number, refund.values()), strict=True))
         except ValueError as error:
             reading.refuse(f"{document.where('refund')}: refund: {error}")
-    return terms
+    return parts
+
+
+def _scheme(
+    settings: SchemeSettings,
+    parts: dict[str, Any],
+    document: Document,
+    instance: Instance,
+    reading: Reading,
+) -> Scheme:
+    scheme = Scheme(
+        objective=re.sub(r"[\s_]+", "-", settings.objective),
+        min_revenue=settings.min_revenue,
+        min_gain=settings.min_gain,
+        name=settings.name or Path(document.name).stem,
+        tolls=_tolls(settings.tolls, document.folder, instance, reading),
+        source=dict(reading.files),
+        **parts,
+    )
+    try:
+        scheme.pricing(instance)
+    except InputError as error:
+        if error.key != "tolls" or settings.version > 1:
+            raise
+        reading.warn(f"{document.name}: {error} Version 1 drops them.")
+        return replace(scheme, tolls="none")
+    return scheme
 
 
 def _document(source: Any, reading: Reading) -> Document:
@@ -215,30 +205,16 @@ def _document(source: Any, reading: Reading) -> Document:
         document = Document(path.name, path.parent, *read_toml(path, reading))
     if "network" in document.values:
         raise InputError(f"{document.name} is an instance file, where a scheme file is needed")
-    version = document.values.get("version")
-    if isinstance(version, int | float) and version > VERSION:
-        raise InputError(
-            f"{document.where('version')}: this is version {version} of the scheme file, and this "
-            f"pigou reads up to version {VERSION}. Upgrade pigou."
-        )
+    document.require_version(VERSION, "scheme")
     return document
 
 
-@contextmanager
-def _placed(document: Document) -> Iterator[None]:
-    """Name the line of the key that an error is about."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{document.where(error.key or '')}: {error}") from None
-
-
-def _charge(part: Document, name: str, instance: Instance, reading: Reading) -> Charge | None:
-    if (settings := _checked(part, ChargeSettings, reading)) is None:
-        return None
-    network, known = instance.network.original, _class_names(instance)
-    keys = _located(settings, part.folder, instance, reading)
-    keys["name"] = settings.name or name
+def _charge(
+    settings: ChargeSettings, name: str, folder: Path, instance: Instance, reading: Reading
+) -> Charge:
+    known = as_ids(class_names(instance.classes))
+    keys = _located(settings, folder, instance, reading)
+    keys["name"] = name
     keys["per"] = LENGTH.recognise(settings.per) or settings.per
     if (classes := settings.classes) is not None:
         keys["classes"] = None if _is_all(classes, known) else _spelled(classes, known)
@@ -246,11 +222,6 @@ def _charge(part: Document, name: str, instance: Instance, reading: Reading) -> 
         keys["factors"] = dict(zip(_spelled([*factors], known), factors.values(), strict=True))
     charge = Charge(**keys)
     charge.levels(Scheme([charge]).gated(instance)), charge.multiples(instance)
-    if charge.unit(network) in ("foot", "metre"):
-        reading.warn(
-            f"{part.where('per')}: the level of {charge.name!r} is for each {network.length_unit}, "
-            'the unit of the links\' lengths. Is it meant per = "mile" or "kilometre"?'
-        )
     return charge
 
 
@@ -271,10 +242,6 @@ def _located(
         except InputError as error:
             raise type(error)(str(error), key=key) from None
     return keys
-
-
-def _class_names(instance: Instance) -> Ids:
-    return as_ids({own for c in instance.classes for own in (c.name, c.group) if own})
 
 
 def _tolls(given: str | None, folder: Path, instance: Instance, reading: Reading) -> Any:
@@ -317,8 +284,8 @@ def _nodes(given: Any, folder: Path, network: Network, reading: Reading) -> Any:
     table = read_table(path, {"node": NODES["node"]}, reading, most_rows(len(network.nodes)))
     table = marked_rows(table, ("inside", "in_cordon", "in_area", "cordon"), reading)
     ids = table.ids(table.need("node", NODES["node"]))
-    if len(rows := np.flatnonzero((at := match(network.nodes, ids)) < 0)):
-        raise InputError(table.fault(rows, f"the network has no node {some(ids[rows])}"))
+    at = match(network.nodes, ids)
+    table.refuse(at < 0, f"the network has no node {some(ids[at < 0])}")
     return network.nodes[at]
 
 

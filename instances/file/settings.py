@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from pigou.formulation.travellers.rates import amount
 from pigou.instances.readers.settings import (
@@ -69,11 +69,22 @@ def _words(value: Any) -> Any:
     return value.split(",") if isinstance(value, str) else value
 
 
+def _absolute(text: str, info: ValidationInfo) -> str:
+    """A path in full. The context is the folder that it is relative to."""
+    if "\0" in text:
+        raise ValueError(f"{text!r} is not a path")
+    path = Path.home() / text[2:] if text.startswith("~/") else Path(info.context or "", text)
+    try:
+        return str(path.parent.resolve() / path.name)
+    except OSError as error:
+        raise ValueError(f"{text[:80]}: {error.strerror}") from None
+
+
 Sensitivity = Annotated[Any, BeforeValidator(typed_rate)]
 Ranges = Annotated[
     dict[str, Annotated[Any, BeforeValidator(checked_range)]], BeforeValidator(_dotted)
 ]
-File = Annotated[str, Field(min_length=1)]
+File = Annotated[str, Field(min_length=1), AfterValidator(_absolute)]
 SomeLinks = Annotated[list[str] | File, BeforeValidator(_listed)]
 """Link ids, or a file that lists them."""
 
@@ -224,15 +235,13 @@ FILE_KEYS = (
     "banned",
     "tolls",
 )
-WITH_FILES = ("network", "demand", "routes", "today")
-"""The tables that name files, besides the classes and the periods."""
 LISTS = ("classes", "periods", "charges", "targets")
 """The tables that a file may have several of, as ``[[classes]]``."""
 
 
 def named_files(settings: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, Path, str]]:
     """Each setting that names a file, with the file and any ``#sheet`` after it."""
-    sections = [settings.get(title, {}) for title in WITH_FILES]
+    sections = [settings.get(title, {}) for title in ("network", "demand", "routes", "today")]
     sections += [*settings["classes"], *settings.get("periods", ())]
     by_period = [own.get(key) for own in settings["classes"] for key in ("trips", "transit")]
     for section in (*sections, *(own for own in by_period if isinstance(own, dict))):

@@ -13,7 +13,7 @@ from pigou.instances.collection import published
 from pigou.instances.file.document import Document, copied
 from pigou.instances.file.folder import folder_settings
 from pigou.instances.file.load import read_instance
-from pigou.instances.file.settings import FILE_KEYS, LISTS, VERSION, ClassSettings
+from pigou.instances.file.settings import LISTS, VERSION, ClassSettings, Settings, named_files
 from pigou.instances.file.toml_text import quoted
 from pigou.instances.tables.reading import Reading
 
@@ -84,15 +84,13 @@ def draft_instance(
     document = Document(str(folder), folder, values)
     for dotted, value in overrides.items():
         document.override(dotted, value)
-    if document.settings(reading) is None or reading.problems:
+    document.require_version(VERSION, "instance")
+    if (settings := document.checked(Settings, reading)) is None or reading.problems:
         raise InputError("\n".join(map(str, reading.problems)))
-    tables = [values["network"], values["demand"], values.get("routes", {}), *values["classes"]]
-    files = [
-        (table, name)
-        for table in tables
-        for name in FILE_KEYS
-        if isinstance(table.get(name), str | Path)
-    ]
+    for table, own in zip(values["classes"], settings.classes, strict=True):
+        if isinstance(own.banned, list):  # Text such as 3,7 is no file's name.
+            table["banned"] = own.banned
+    files = [(table, key) for table, key, _, _ in named_files(values)]
     for table, name in files:
         table[name] = folder.resolve() / table[name]
     _add_published(values, reading)

@@ -16,8 +16,8 @@ from pigou.formulation.network.today import Today, counterparts, extended, requi
 from pigou.formulation.travellers.classes import UserClass
 from pigou.instances.file.document import STAND_IN, Document
 from pigou.instances.file.settings import Settings, TodaySettings
-from pigou.instances.readers.bans import banned_links
 from pigou.instances.readers.interactions import with_interactions, with_pairs
+from pigou.instances.readers.link_tables import banned_links
 from pigou.instances.readers.links import Links, read_links
 from pigou.instances.readers.tolls import tolls_in_table, tolls_of_links, whole_day
 from pigou.instances.readers.turns import restricted_turns

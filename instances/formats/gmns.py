@@ -7,7 +7,7 @@ from typing import Any
 
 from pigou.formulation.errors import InputError
 from pigou.instances.tables.parse import read_table
-from pigou.instances.tables.reading import FOLDER, Reading
+from pigou.instances.tables.reading import FOLDER, Reading, files_beside
 from pigou.instances.tables.spelling import key, number
 from pigou.instances.tables.table import Table
 
@@ -68,7 +68,7 @@ def definitions_beside(links: Table, source: Any, reading: Reading) -> Definitio
     """What the files beside a table of GMNS's links define, or nothing for any other table."""
     if not (is_gmns(links) and isinstance(source, str | Path)):
         return Definitions()
-    files = {path.name.casefold(): path for path in sorted(Path(source).parent.iterdir())}
+    files = files_beside(source)
     tables = {str(p.resolve()): p.name for p in files.values() if _TABLES.fullmatch(p.name)}
     reading.track(FOLDER, tables)
 

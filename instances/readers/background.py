@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pigou.formulation.arrays import Floats
+from pigou.formulation.errors import InputError
 from pigou.formulation.network.network import Network
 from pigou.formulation.network.periods import Period, in_periods
 from pigou.instances.readers.link_tables import by_period, link_rows, read_link_table
@@ -27,18 +28,23 @@ def background_of_links(table: Table, factor: float, reading: Reading) -> Floats
     return factor * np.nan_to_num(_flows(table, column, reading))
 
 
-def background_by_period(source: Any, network: Network, reading: Reading) -> Floats:
-    """The flows in a table: a row for each period, with NaN for the links that it leaves out."""
+def background_by_period(
+    source: Any, network: Network, usual: Floats, factor: float, reading: Reading
+) -> Floats:
+    """A row for each period: a table's flows times this factor, and the usual ones on the links
+    that it leaves out."""
     day = in_periods(network, [Period(name) for name in reading.periods])
-    table, found = read_link_table(source, {"background": FLOW}, day, reading, "background"), []
-    for part, own in by_period(table, day):
+    table = read_link_table(source, {"background": FLOW}, day, reading, "background")
+    if table.size == 0:
+        raise InputError(f"{table.name} has no rows. Without background traffic, do not name it.")
+    parts = by_period(table, day)
+    flows = np.zeros((len(parts), network.size)) + usual
+    for row, (part, own) in zip(flows, parts, strict=True):
         rows = link_rows(part, own, reading).each_way()
-        column, flows = rows.table.need("background", FLOW), np.full(own.size, np.nan)
-        given = _flows(rows.table, column, reading)
+        given = _flows(rows.table, column := rows.table.need("background", FLOW), reading)
         rows.table.refuse(np.isnan(given), f"{rows.table.saved_title(column)} is missing")
-        flows[rows.once(own)] = given
-        found.append(flows)
-    return np.array(found)
+        row[rows.once(own)] = given * factor
+    return flows
 
 
 def _flows(table: Table, column: int, reading: Reading) -> Floats:

@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 
 from pigou.formulation.arrays import Ids, Ints, as_ids, find
-from pigou.formulation.errors import InputError, some
+from pigou.formulation.errors import InputError
 from pigou.formulation.network.delay import BPR, Delay, Mixed
 from pigou.formulation.network.network import Network
-from pigou.formulation.routes.shortest import Search
 from pigou.formulation.travellers.demand import Trips
 from pigou.instances.readers.zone_file import Connector
-from pigou.instances.tables.spelling import match
+from pigou.instances.tables.spelling import as_spelled, match
 
 CONNECTOR_CAPACITY = 99_999.0
 """Only for show, since a connector that pigou makes has no delay."""
-SAMPLED_ZONES = 50
 
 
 def with_centroids(network: Network, wanted: Any, tables: Iterable[Trips] = ()) -> Network:
@@ -26,10 +24,7 @@ def with_centroids(network: Network, wanted: Any, tables: Iterable[Trips] = ()) 
         if not len(at := nodes_with_trips(network, tables)):
             raise InputError("centroids must be a list of nodes where there is no trip table")
         return with_more_centroids(network, at)
-    found = match(network.nodes, wanted)
-    if (found < 0).any():
-        raise InputError(f"the network has no node {some(as_ids(wanted)[found < 0])}")
-    return replace(network, centroids=network.nodes[found])
+    return replace(network, centroids=as_spelled(network.nodes, wanted, "node"))
 
 
 def with_more_centroids(network: Network, at: Ints) -> Network:
@@ -44,32 +39,6 @@ def nodes_with_trips(network: Network, tables: Iterable[Trips]) -> Ints:
     ends = (np.unique(ids) for trips in tables for ids in (trips.origin, trips.destination))
     at = {node for zones in ends for node in match(network.nodes, zones).tolist()} - {-1}
     return np.array(sorted(at), dtype=int)
-
-
-def can_be_passed(network: Network, at: Ints) -> bool:
-    """Whether a route could enter one of these nodes from one node and leave for another."""
-    entering, leaving = np.isin(network.head, at), np.isin(network.tail, at)
-    sources: dict[int, set[int]] = {}
-    for tail, head in zip(
-        network.tail[entering].tolist(), network.head[entering].tolist(), strict=True
-    ):
-        sources.setdefault(head, set()).add(tail)
-    exits = zip(network.tail[leaving].tolist(), network.head[leaving].tolist(), strict=True)
-    return any(sources.get(tail, set()) - {head} for tail, head in exits)
-
-
-def look_like_centroids(network: Network, at: Ints) -> bool:
-    """Whether these nodes hang off the roads: few are neighbours, and no route needs one."""
-    is_zone = np.isin(np.arange(len(network.nodes)), at)
-    start, end = is_zone[network.tail], is_zone[network.head]
-    if not len(at) or (start & end).sum() > 0.1 * (start | end).sum():
-        return False
-    origins, costs = at[:: -(-len(at) // SAMPLED_ZONES)], np.ones(network.size)
-    before, after = (
-        np.isfinite(Search(own, costs).distances(origins)[:, at])
-        for own in (network, with_more_centroids(network, at))
-    )
-    return bool((before == after).all())
 
 
 def with_new_centroids(

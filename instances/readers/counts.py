@@ -40,8 +40,7 @@ def read_counts(source: Any, network: Network, classes: Sequence[UserClass]) -> 
     A link that is left out or blank has NaN. The slices of a lognormal class take their own
     counts, or else their shares of those of the whole class.
     """
-    reading = Reading()
-    with reading.whole():
+    with Reading().whole() as reading:
         own = {f"flow_{name}": () for name in class_names(classes)}
         table = read_link_table(source, COUNTS | own, network, reading, _NAMED)
         for column in (n for n, title in enumerate(table.header) if key(title).startswith("toll")):

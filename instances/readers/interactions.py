@@ -25,8 +25,7 @@ def read_interactions(source: Any, network: Network) -> Interactions:
     A link may be named by ``from_node`` and ``to_node``, and the other by ``other_from_node`` and
     ``other_to_node``.
     """
-    reading = Reading()
-    with reading.whole():
+    with Reading().whole() as reading:
         return _listed(source, network, reading)
 
 

@@ -26,7 +26,7 @@ from pigou.instances.readers.splits import (
 )
 from pigou.instances.tables.parse import read_table
 from pigou.instances.tables.reading import Reading, most_rows
-from pigou.instances.tables.spelling import key, loose, match, unit_in
+from pigou.instances.tables.spelling import as_spelled, key, loose, match, unit_in
 from pigou.instances.tables.table import Names, Table
 from pigou.instances.tables.titles import LINK_KEYS, LINKS, has, with_ends
 
@@ -101,12 +101,27 @@ def describes_roads(table: Table) -> bool:
 def named_links(source: Any, network: Network, reading: Reading) -> Ids:
     """The ids of the links in a list of ids, or in the rows of a table."""
     network = network.original
-    if not isinstance(source, list):
-        table = marked_rows(read_link_table(source, {}, network, reading), (), reading)
-        return network.link_ids[link_rows(table, network, reading).each_way().once(network)]
-    if ((at := match(network.link_ids, source)) < 0).any():
-        raise InputError(f"the network has no link {some(np.array(source)[at < 0])}")
-    return network.link_ids[at]
+    if isinstance(source, list):
+        return as_spelled(network.link_ids, source, "link")
+    table = marked_rows(read_link_table(source, {}, network, reading), (), reading)
+    return network.link_ids[link_rows(table, network, reading).each_way().once(network)]
+
+
+def banned_links(
+    source: Any, name: str, classes: Collection[str], network: Network, reading: Reading
+) -> Ids:
+    """The same for the bans of the class with this name. A table may list those of all classes."""
+    if isinstance(source, list):
+        return named_links(source, network, reading)
+    table = read_link_table(source, {}, network, reading)
+    if table.size == 0:
+        reading.warn(f"{table.name} has no rows, so it bans no link.")
+    table = marked_rows(table, ("banned", "ban"), reading)
+    if (column := class_column(table, classes, or_uses=False)) is not None:
+        cells, known = table.columns[column], {*map(loose, classes), *EVERYONE}
+        table.refuse([loose(c) not in known for c in cells], lambda n: f"no class is {cells[n]!r}")
+        table = table.select(np.flatnonzero([loose(c) in {loose(name), *EVERYONE} for c in cells]))
+    return network.link_ids[link_rows(table, network, reading).each_way().at]
 
 
 def marked_rows(table: Table, titles: Sequence[str], reading: Reading) -> Table:
@@ -140,7 +155,7 @@ def link_rows(table: Table, network: Network, reading: Reading) -> Rows:
         return Rows(table, links_of_rows(table, network), np.full(table.size, -1))
     if (split := splitting(table, PERIOD_TITLE)) is not None and not describes_roads(table):
         text = f"{table.name}: {choice_of(table, split)}"
-        (reading.warn if reading.as_version_1 else reading.refuse)(text)
+        reading.refuse_or_warn(text)
     table, ways, paired = _ways(table, reading)
     at, swapped = _located(table, network, ways == BACK)
     twin = twins(network)[at]

@@ -44,7 +44,7 @@ def unit_of(
     titled = family.split(title)[1]
     chosen = getattr(settings, f"{family.quantity}_unit")
     if unit_in(title) and not (titled or chosen):
-        (reading.warn if reading.as_version_1 else reading.refuse)(
+        reading.refuse_or_warn(
             f"{table.name}: the unit in {title!r} is not one that pigou knows. Set "
             f"network.{family.quantity}_unit ({', '.join(family.table)})."
         )

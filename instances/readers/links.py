@@ -236,9 +236,9 @@ def _ends(table: Table, name: str) -> Ids:
         cells = table.columns[column]
         words = {cell for cell in set(cells) if not loose(cell).isdecimal()}
         slips = {w for w in words if loose(w) in {*MISSING, "inf"} or re.fullmatch("#.*[!?]", w)}
-        if words == slips and (rows := [row for row, cell in enumerate(cells) if cell in slips]):
-            cause = f"{table.saved_title(column)} is {cells[rows[0]][:40]!r}, which is no node"
-            raise InputError(table.fault(rows, cause))
+        if words == slips:
+            title, lost = table.saved_title(column), [cell in slips for cell in cells]
+            table.refuse(lost, lambda row: f"{title} is {cells[row][:40]!r}, which is no node")
     return ids
 
 
@@ -248,9 +248,8 @@ def _link_ids(table: Table) -> Any:
         return None
     ids = table.ids(column)
     _, first, which = np.unique(ids, return_index=True, return_inverse=True)
-    if len(again := np.flatnonzero(first[which] != np.arange(len(ids)))):
-        earlier = table.place(first[which[again[0]]])
-        raise InputError(table.fault(again, f"link {ids[again[0]]} is already on {earlier}"))
+    again = first[which] != np.arange(len(ids))
+    table.refuse(again, lambda n: f"link {ids[n]} is already on {table.place(first[which[n]])}")
     return ids
 
 

@@ -108,7 +108,5 @@ def _nodes(table: Table, columns: Mapping[str, str]) -> Nodes:
             position[:, axis] = table.numbers(column, np.nan)
     _, first, which = np.unique(ids, return_index=True, return_inverse=True)
     moved = ~np.isclose(position, position[first[which]], 0, 0, equal_nan=True).all(axis=1)
-    if len(rows := np.flatnonzero(moved)):
-        earlier = table.place(first[which[rows[0]]])
-        raise InputError(table.fault(rows, f"node {ids[rows[0]]} lies elsewhere on {earlier}"))
+    table.refuse(moved, lambda n: f"node {ids[n]} lies elsewhere on {table.place(first[which[n]])}")
     return Nodes(table.name, ids[first], position[first], centroid[first], zone[first])

@@ -12,7 +12,7 @@ from pigou.formulation.errors import InputError, some
 from pigou.instances.formats import gmns
 from pigou.instances.readers.splits import period_column, rows_during
 from pigou.instances.tables.parse import read_table
-from pigou.instances.tables.reading import Reading, most_rows, split_part
+from pigou.instances.tables.reading import Reading, files_beside, most_rows
 from pigou.instances.tables.spelling import bare_title, key, loose, unit_in
 from pigou.instances.tables.table import Table
 from pigou.instances.tables.titles import LINKS
@@ -96,22 +96,15 @@ def _replacing(
 def _link_tod(links: Table, source: Any, periods: Sequence[When], reading: Reading) -> Table | None:
     if not (gmns.is_gmns(links) and isinstance(source, str | Path)):
         return None
-    beside = sorted(split_part(source)[0].parent.iterdir())
-    if (path := next((p for p in beside if p.name.casefold() == "link_tod.csv"), None)) is None:
+    if (path := files_beside(source).get("link_tod.csv")) is None:
         return None
     names = dict.fromkeys(("link_id", *_TIMES, *_VARYING), ())
     table = read_table(path, names, reading, most_rows(links.size))
-    times = [table.use(n) for title in _TIMES if (n := table.filled(title)) is not None]
-    wanted, found = (
-        {loose(own.time_day) for own in periods},
-        {cell for own in times for cell in own},
-    )
-    meant = np.array(
-        [any(loose(cell) in wanted for cell in row) for row in zip(*times, strict=True)]
-    )
+    meant = np.any([_is_during(table, own.time_day) for own in periods], axis=0)
     if not meant.any():
+        found = {cell for own in _times(table) for cell in own} - {""}
         raise InputError(
-            f"{table.name} is for {some(sorted(found - {''}), 4) or 'no time of day'}, and no "
+            f"{table.name} is for {some(sorted(found), 4) or 'no time of day'}, and no "
             "period is. Give a period that name, or say which it is with its key time_day."
         )
     if not meant.all():
@@ -122,11 +115,17 @@ def _link_tod(links: Table, source: Any, periods: Sequence[When], reading: Readi
     return table
 
 
+def _times(by_time: Table) -> list[Sequence[str]]:
+    return [by_time.use(n) for title in _TIMES if (n := by_time.filled(title)) is not None]
+
+
+def _is_during(by_time: Table, time_day: str) -> list[bool]:
+    return [loose(time_day) in map(loose, row) for row in zip(*_times(by_time), strict=True)]
+
+
 def _overlaid(links: Table, by_time: Table, time_day: str) -> Table:
     """The links with the cells of link_tod.csv's rows for one time of day."""
-    times = [by_time.columns[n] for title in _TIMES if (n := by_time.filled(title)) is not None]
-    rows = [loose(time_day) in map(loose, row) for row in zip(*times, strict=True)]
-    own = by_time.select(np.flatnonzero(rows))
+    own = by_time.select(np.flatnonzero(_is_during(by_time, time_day)))
     row = {loose(link): n for n, link in enumerate(own.columns[own.need("link_id")])}
     if len(row) < own.size:
         raise InputError(f"{own.name} has a link twice for {time_day}")

@@ -63,8 +63,7 @@ def read_tolls(source: Any, network: Network, classes: Sequence[UserClass] = ())
     Where a column ``class`` or columns ``toll_<class>`` make the classes' tolls differ, the result
     has a row a class, of what one vehicle pays. With periods, a column ``period`` may say when.
     """
-    reading = Reading()
-    with reading.whole():
+    with Reading().whole() as reading:
         return tolls_in_table(source, network, classes, reading)
 
 
@@ -237,8 +236,7 @@ def read_tollable(source: Any, network: Network) -> Tollable:
 
     The links of a group share one toll.
     """
-    reading = Reading()
-    with reading.whole():
+    with Reading().whole() as reading:
         return tollable_in_table(source, network, reading)
 
 

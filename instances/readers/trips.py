@@ -122,8 +122,7 @@ def _long(table: Table, reading: Reading) -> Trips:
     if len(rows := np.flatnonzero(np.isnan(volume))):
         reading.warn(table.fault(rows, f"{table.header[column]} has no value, and counts as 0."))
         volume[rows] = 0
-    if len(rows := np.flatnonzero(volume < 0)):
-        raise InputError(table.fault(rows, f"{volume[rows[0]]:g} is not a number of trips"))
+    table.refuse(volume < 0, lambda row: f"{volume[row]:g} is not a number of trips")
     rest = table.without([start, end, column])
     if (split := splitting(rest, PERIOD_TITLE, CLASS_TITLE, _OTHER_SPLITS)) is not None:
         reading.distrust("added-rows", f"{table.name}: {choice_of(table, split)}")
@@ -204,7 +203,7 @@ def _square(table: Table, settings: TripSettings, reading: Reading) -> Trips:
     first_word = key(corner.replace("\\", "/").partition("/")[0])
     is_said = "transpose" in settings.model_fields_set
     if first_word in map(key, ("destination", *TRIPS["destination"])) and not is_said:
-        (reading.warn if reading.as_version_1 else reading.refuse)(
+        reading.refuse_or_warn(
             f"{table.name} has {corner!r} above its first column. Set demand.transpose = true if "
             "its rows are destinations, and false if they are origins."
         )

@@ -46,13 +46,6 @@ class ZoneFile:
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
-def zone_file_beside(links: str | Path) -> Path | None:
-    """The ``zone.csv`` that GMNS keeps beside the links, if there is one."""
-    folder = Path(links).parent
-    found = (path for path in folder.iterdir() if path.name.casefold() in ("zone.csv", "zones.csv"))
-    return min(found, default=None)
-
-
 def read_zone_file(source: str | Path, reading: Reading) -> ZoneFile:
     """The zones in a table, or the connectors in a file from Visum."""
     parse = partial(exported_table, role="zones", reading=reading)

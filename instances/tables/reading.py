@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import chardet
 
@@ -95,6 +95,10 @@ class Reading:
         """Record a problem, and go on to find the others."""
         self.problems.append(InputError(text))
 
+    def refuse_or_warn(self, text: str) -> None:
+        """Record a problem, or only a doubt under version 1, which read such a table."""
+        (self.warn if self.as_version_1 else self.refuse)(text)
+
     @contextmanager
     def attempt(self, where: str = "") -> Iterator[None]:
         """Record the problem that ends this block, if one does."""
@@ -104,10 +108,10 @@ class Reading:
             self.problems.append(type(error)(f"{where}: {error}") if where else error)
 
     @contextmanager
-    def whole(self, log_notes: bool = True) -> Iterator[None]:
+    def whole(self, log_notes: bool = True) -> Iterator[Self]:
         """A complete reading, which ends by raising all its problems or issuing its warnings."""
         with self.attempt():
-            yield
+            yield self
         messages = list(dict.fromkeys(map(str, self.problems)))
         if len(messages) == 1:
             raise self.problems[0] from None
@@ -151,6 +155,11 @@ def split_part(source: str | Path) -> tuple[Path, str | None]:
     if not (file and mark) or is_there(path):
         return path, None
     return path.with_name(file), part
+
+
+def files_beside(source: str | Path) -> dict[str, Path]:
+    """The files in the folder of this one, by their names in lower case."""
+    return {path.name.casefold(): path for path in sorted(Path(source).parent.iterdir())}
 
 
 def is_there(path: Path) -> bool:

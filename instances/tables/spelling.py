@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pigou.formulation.arrays import Ids, Ints, as_ids, find
+from pigou.formulation.errors import InputError, some
 
 MISSING = {"", "-", "--", "–", "—", ".", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n"}
 """What stands in a cell that has no value."""
@@ -101,6 +102,13 @@ def match(known: Ids, wanted: Any) -> Ints:
         unknown, which = np.unique(wanted[at < 0].astype(str), return_inverse=True)
         at[at < 0] = np.array([spellings.get(loose(text), -1) for text in unknown.tolist()])[which]
     return at
+
+
+def as_spelled(known: Ids, wanted: Any, what: str) -> Ids:
+    """The wanted links or nodes as the network spells them. It must have them all."""
+    if ((at := match(known, wanted)) < 0).any():
+        raise InputError(f"the network has no {what} {some(as_ids(wanted)[at < 0])}")
+    return known[at]
 
 
 def readings(text: str) -> dict[str, float]:

@@ -72,10 +72,10 @@ class Table:
             self.unused.pop(own, None)
         return self.columns[column]
 
-    def refuse(self, broken: Any, cause: str) -> None:
-        """Refuse the table if any row is broken."""
+    def refuse(self, broken: Any, cause: str | Callable[[int], str]) -> None:
+        """Refuse the table if any row is broken. The cause may be a function of the first."""
         if len(rows := np.flatnonzero(broken)):
-            raise InputError(self.fault(rows, cause))
+            raise InputError(self.fault(rows, cause if isinstance(cause, str) else cause(rows[0])))
 
     def where(self, row: Any) -> str:
         """The file and line of a row."""
@@ -199,9 +199,8 @@ class Table:
         """A column of yes and no."""
         known = FLAGS | dict.fromkeys(MISSING, blank)
         cells = [spelling.loose(cell) for cell in self.use(column)]
-        if rows := [row for row, cell in enumerate(cells) if cell not in known]:
-            cause = f"{self.header[column]} is {cells[rows[0]]!r}, which is neither true nor false"
-            raise InputError(self.fault(rows, cause))
+        title, odd = self.header[column], [cell not in known for cell in cells]
+        self.refuse(odd, lambda row: f"{title} is {cells[row]!r}, which is neither true nor false")
         return np.array([known[cell] for cell in cells], dtype=bool)
 
     def is_nothing(self, column: int) -> Mask:
@@ -265,8 +264,7 @@ class Table:
                     f"thousands separators or, if it has none, write {cell}0."
                 )
         if causes:
-            rows = [row for row, cell in enumerate(cells) if cell in causes]
-            raise InputError(self.fault(rows, causes[cells[rows[0]]]))
+            self.refuse([cell in causes for cell in cells], lambda row: causes[cells[row]])
         return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
     def _decimal_mark(self, column: int) -> str:

@@ -36,6 +36,12 @@ def test_init_writes_a_pivoted_instance_that_checks(village):
     assert [found["facts"][name] for name in ("links", "pairs", "routes")] == [6, 4, 8]
 
 
+def test_init_keeps_banned_links_as_ids(village):
+    ban = "--set=classes.low.banned=5,6"
+    assert pigou_command("init", ".", "--out", "my.toml", ban, cwd=village.folder).returncode == 0
+    assert load_instance(village.folder / "my.toml").classes[0].banned == (5, 6)
+
+
 def test_init_leaves_a_file_to_mend(village):
     village.write("links.csv", village.links.replace("capacity", "CAP_AM"))
     made = pigou_command("init", ".", "--out", "my.toml", "--json", cwd=village.folder)

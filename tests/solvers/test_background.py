@@ -109,6 +109,8 @@ def test_a_column_or_a_table(load):
         load(table="link,flow\n1,5\n2,-4")
     with pytest.raises(InputError, match=r"buses.csv, line 3: flow is missing"):
         load(table="link,flow\n1,5\n2,n/a")
+    with pytest.raises(InputError, match=r"buses.csv has no rows"):
+        load(column, "link,flow\n")
 
 
 def test_by_period(load, tmp_path):

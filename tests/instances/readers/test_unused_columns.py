@@ -141,3 +141,8 @@ def test_a_use_that_only_a_new_lane_has(village, uses):
     assert instance.closed.tolist() == [[False, True], [False, False]]
     assert instance.as_today.closed.tolist() == [[False, True]] * 2
     assert not instance.source.warnings
+
+
+def test_a_table_of_bans_without_rows_is_pointed_out(village):
+    with pytest.warns(pigou.PigouWarning, match="bans.csv has no rows"):
+        village.load({"classes.low.banned": str(village.write("bans.csv", "link\n"))})
