@@ -14,7 +14,7 @@ from pyomo.core.expr import LinearExpression
 from pigou.formulation.algebra import Value
 from pigou.formulation.models.blocks import sized
 from pigou.formulation.models.demand_blocks import add_chosen_trips
-from pigou.formulation.models.nest_terms import excess, shares
+from pigou.formulation.models.nest_terms import excess, split_down
 from pigou.formulation.models.registry import Model
 from pigou.formulation.travellers.nests import Nests
 
@@ -71,15 +71,7 @@ def add_chosen_flows(model: Model) -> None:
     trips = {at: model.chosen_trips[cell] for cell, at in layout.cells.items()}
     for name, m in layout.classes.items():
         costs, levels = _costs(model, name), layout.problem.levels[m]
-        flows = {w: trips[m, w] for w in costs[-1]}
-        for height, level in reversed(list(enumerate(levels))):
-            parts = defaultdict(list)
-            for n, flow in flows.items():
-                split = shares(level, n, costs[height], costs[height + 1][n])
-                for i, share in zip(level.entries(n), split, strict=True):
-                    parts[int(level.member[i])].append(flow * share)
-            flows = {item: sum(own) for item, own in parts.items()}
-        for k, flow in flows.items():
+        for k, flow in split_down(levels, costs, {w: trips[m, w] for w in costs[-1]}).items():
             model.f[name, k] = flow
     _add_link_flows(model)
 

@@ -15,7 +15,7 @@ from pigou.formulation.algebra import Value
 from pigou.formulation.errors import UnsupportedError
 from pigou.formulation.models.blocks import sized
 from pigou.formulation.models.indices import Cell
-from pigou.formulation.models.nest_terms import excess, shares
+from pigou.formulation.models.nest_terms import excess, split_down
 from pigou.formulation.models.registry import Model
 from pigou.formulation.travellers.demand import DemandCurve
 
@@ -113,16 +113,7 @@ def add_chosen_trips(model: Model) -> None:
         trips = {}
         for n, (top, cost) in enumerate(zip(tops, costs[-1], strict=True)):
             trips[n], model.top_surplus[name, len(tree.levels), n] = top(cost), top.surplus(cost)
-        for height, level in reversed(list(enumerate(tree.levels))):
-            trips = {
-                int(level.member[i]): total * share
-                for n, total in trips.items()
-                for i, share in zip(
-                    level.entries(n),
-                    shares(level, n, costs[height], costs[height + 1][n]),
-                    strict=True,
-                )
-            }
+        trips = split_down(tree.levels, costs, trips)
         for n, cell in enumerate(cells):
             model.chosen_trips[cell] = trips[n]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from pigou.formulation.arrays import Ids, Ints, Mask, as_ids, find, frozen
-from pigou.formulation.errors import InputError, TooLargeError, some
+from pigou.formulation.errors import InputError, TooLargeError
 
 if TYPE_CHECKING:
     from pigou.formulation.network.network import Network
@@ -66,8 +66,7 @@ class Interactions:
         A link that has priority counts by its load: its weight is the capacity of the link that
         gives way over its own.
         """
-        minor = np.zeros(network.size, bool)
-        minor[_positions(network, as_ids(giving_way))] = True
+        minor = network.mask(giving_way)
         link, other = matches(network.head, minor, network.head, ~minor)
         weight = network.capacity[link] / network.capacity[other]
         return cls(network.link_ids[link], network.link_ids[other], weight)
@@ -80,7 +79,7 @@ class Interactions:
 
     def faults(self, network: "Network") -> Iterator[tuple[Mask, str]]:
         """Each rule that some rows break, as those rows and the cause for the first of them."""
-        link, other = (_positions(network, ids) for ids in (self.link, self.other))
+        link, other = network.find_links(self.link), network.find_links(self.other)
         repeated = np.ones(len(link), bool)
         repeated[np.unique(link * network.size + other, return_index=True)[1]] = False
         for broken, cause in (
@@ -102,7 +101,7 @@ def weight_matrix(network: "Network") -> Any:
     from scipy import sparse
 
     listed = network.interactions or Interactions([], [], [])
-    link, other = (find(network.link_ids, ids) for ids in (listed.link, listed.other))
+    link, other = network.find_links(listed.link), network.find_links(listed.other)
     nodes, two_way = len(network.nodes), (network.tail != network.head) & (network.opposing > 0)
     there, back = network.tail * nodes + network.head, network.head * nodes + network.tail
     own, opposite = matches(there, two_way, back, two_way)
@@ -113,13 +112,6 @@ def weight_matrix(network: "Network") -> Any:
     matters = (weights > 0) & network.congestible[rows]
     entries = weights[matters], (rows[matters], columns[matters])
     return sparse.csr_array(entries, shape=(network.size, network.size)) if matters.any() else None
-
-
-def _positions(network: "Network", ids: Any) -> Ints:
-    at = find(network.link_ids, ids)
-    if (at < 0).any():
-        raise InputError(f"the network has no link {some(np.unique(ids[at < 0]))} to interact")
-    return at
 
 
 def matches(keys: Ints, among: Mask, other_keys: Ints, others: Mask) -> tuple[Ints, Ints]:

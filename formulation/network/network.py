@@ -337,12 +337,16 @@ class Network:
             positions[at >= 0] = np.array(list(self.coordinates.values()))[at[at >= 0]]
         return frozen(positions)
 
+    def find_links(self, ids: Any) -> Ints:
+        """Where each of these links stands, in any one period. It must have them all."""
+        if ((at := find(self.link_ids, ids)) < 0).any():
+            raise InputError(f"the network has no link {some(as_ids(ids)[at < 0])}")
+        return at
+
     def mask(self, ids: Any) -> Mask:
         """Which links have these ids, or this one, in any period."""
         ids = as_ids(() if ids is None else [ids] if np.isscalar(ids) else ids)
-        if ((at := find(self.link_ids, ids)) < 0).any():
-            raise InputError(f"the network has no link {some(ids[at < 0])}")
-        return among(self.link_ids, ids)
+        return among(self.link_ids, self.link_ids[self.find_links(ids)])
 
     def without(self, links: Mask) -> "Network":
         """A network to search for routes in, where these links lead back to their own start.

@@ -113,8 +113,7 @@ class Today:
         old, given = self.network or new, self.tolls
         if given is None or isinstance(given, Mapping):
             listed, given = given or {}, np.zeros(old.size)
-            old.mask(listed)
-            given[find(old.link_ids, listed)] = [*listed.values()]
+            given[old.find_links(listed)] = [*listed.values()]
         rows, size = given.shape[:-1], given.shape[-1:]
         fits = rows in ((), (classes,)) and size in ((old.size,), (periods * old.size,))
         if not (fits and np.isfinite(given).all()):

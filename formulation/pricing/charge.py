@@ -182,35 +182,22 @@ class Charge(Place):
                 raise self._fault("factors", "factors must be by class, as in { resident = 0.1 }")
             factors = {str(name): finite("factors", own) for name, own in self.factors.items()}
             object.__setattr__(self, "factors", factors)
-        is_licence, trips = self.per == "trip", finite("trips_per_payment", self.trips_per_payment)
-        least, what = np.min(self.bounds[0]), "a charge per trip or with a cap"
-        for key, is_wrong, cause in (
-            ("factors", min((self.factors or {}).values(), default=0) < 0, "a factor is negative"),
-            ("cap", self.cap is not None and finite("cap", self.cap) <= 0, "cap must be above 0"),
-            (
-                "cap",
-                self.cap is not None and is_licence,
-                "a charge per trip is paid once, and has no cap",
-            ),
-            ("trips_per_payment", trips < 1, "trips_per_payment must be at least 1"),
-            (
-                "trips_per_payment",
-                trips != 1 and not is_licence,
-                'trips_per_payment needs per = "trip"',
-            ),
-            (
-                "each",
-                self.on_trips and (np.ndim(self.each) or self.each),
-                f"{what} has one level, so it cannot have each",
-            ),
-            (
-                "lower" if self.level is None else "level",
-                self.on_trips and least < 0,
-                f"{what} cannot be a subsidy",
-            ),
-        ):
-            if is_wrong:
-                raise self._fault(key, cause)
+            if min(factors.values(), default=0) < 0:
+                raise self._fault("factors", "a factor is negative")
+        if self.cap is not None and finite("cap", self.cap) <= 0:
+            raise self._fault("cap", "cap must be above 0")
+        if self.cap is not None and self.per == "trip":
+            raise self._fault("cap", "a charge per trip is paid once, and has no cap")
+        if finite("trips_per_payment", self.trips_per_payment) < 1:
+            raise self._fault("trips_per_payment", "trips_per_payment must be at least 1")
+        if self.trips_per_payment != 1 and self.per != "trip":
+            raise self._fault("trips_per_payment", 'trips_per_payment needs per = "trip"')
+        what = "a charge per trip or with a cap"
+        if self.on_trips and (np.ndim(self.each) or self.each):
+            raise self._fault("each", f"{what} has one level, so it cannot have each")
+        if self.on_trips and np.min(self.bounds[0]) < 0:
+            key = "lower" if self.level is None else "level"
+            raise self._fault(key, f"{what} cannot be a subsidy")
 
     def _units(self, network: Network, at: Ints) -> Floats:
         """How many times each link charges the level."""

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pigou.formulation.arrays import Ints, as_ids, find, frozen
+from pigou.formulation.arrays import as_ids, frozen
 from pigou.formulation.errors import InputError, some
 from pigou.formulation.instance import Instance
-from pigou.formulation.network.network import Network
 from pigou.formulation.pricing.charge import Charge
 from pigou.formulation.pricing.charges import Charges
 from pigou.formulation.pricing.scheme import Scheme
@@ -55,20 +54,13 @@ class Tollable:
         named = zip(self.links, self.groups, strict=True)
         return [str(link) if group in ("", None) else f"group {group}" for link, group in named]
 
-    def positions(self, network: Network) -> Ints:
-        """Where these links stand in the network."""
-        at = find(network.original.link_ids, self.links)
-        if (at < 0).any():
-            raise InputError(f"the network has no link {some(self.links[at < 0])}")
-        return at
-
     def gates(self, instance: Instance) -> tuple[()]:
         """It charges no trip."""
         return ()
 
     def pricing(self, instance: Instance) -> Charges:
         """A level for each link or group, which is its toll."""
-        self.positions(instance.network)
+        instance.network.find_links(self.links)
         tolls = Charge(
             "toll", links=self.links, each=self.labels, lower=self.lower, upper=self.upper
         )

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pigou import instances
-from pigou.formulation.arrays import Floats, find
+from pigou.formulation.arrays import Floats
 from pigou.formulation.errors import InputError, PigouWarning, some
 from pigou.formulation.instance import Instance
 from pigou.formulation.network.counts import Counts
@@ -96,9 +96,7 @@ def as_tolls(given: Any, network: Network, classes: Sequence[UserClass] = ()) ->
         links, values = [*given], [*given.values()]
     else:
         return _numbers(given, "tolls")
-    at, tolls = find(network.original.link_ids, links), np.zeros(network.original.size)
-    if (at < 0).any():
-        raise InputError(f"the network has no link {some(np.array(links, object)[at < 0])}")
+    at, tolls = network.original.find_links(links), np.zeros(network.original.size)
     if len(twice := np.flatnonzero(np.bincount(at, minlength=1) > 1)):
         raise InputError(
             f"there are several tolls for {some(map(network.original.describe, twice))}"
