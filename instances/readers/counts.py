@@ -21,9 +21,9 @@ from pigou.instances.readers.link_tables import (
     read_link_table,
 )
 from pigou.instances.readers.splits import choice_of, period_column
-from pigou.instances.readers.toll_columns import class_names, payers_of
+from pigou.instances.readers.toll_columns import class_columns, class_names, payers_of
 from pigou.instances.tables.reading import Reading
-from pigou.instances.tables.spelling import bare_title, key, loose
+from pigou.instances.tables.spelling import key, loose
 from pigou.instances.tables.table import Table
 from pigou.instances.tables.units import amounts
 
@@ -97,7 +97,8 @@ def _sources(rows: Rows, classes: Sequence[UserClass]) -> dict[str, tuple[Rows, 
     """The rows and the column that count each class, and under no name all vehicles."""
     table, sources = rows.table, {}
     if (named := table.find(_NAMED)) is None:
-        sources = {name: (rows, n) for name, n in _class_columns(table, classes).items()}
+        columns = class_columns(table, classes, _OF_A_CLASS)
+        sources = {name: (rows, n) for n, name in columns.items()}
     others = table.without([n for _, n in sources.values()])
     column = others.find("the count", ("flow", *COUNTS["flow"])) if named is None else named
     if column is None:
@@ -115,17 +116,6 @@ def _sources(rows: Rows, classes: Sequence[UserClass]) -> dict[str, tuple[Rows, 
         names = []
     sources |= {name: (rows.select(np.flatnonzero(cells == name)), column) for name in names}
     return sources | {"": (rows.select(np.flatnonzero(~np.isin(cells, names))), column)}
-
-
-def _class_columns(table: Table, classes: Sequence[UserClass]) -> dict[str, int]:
-    """The columns such as ``flow_low``, by the class that each names."""
-    found: dict[str, int] = {}
-    for column, title in enumerate(table.header):
-        parts = filter(None, map(_OF_A_CLASS.fullmatch, (title, bare_title(title))))
-        for name in [part[1] for part in parts if payers_of(part[1], classes).any()][:1]:
-            if found.setdefault(name, column) != column:
-                raise InputError(f"{table.name} has several columns for the class {name}")
-    return found
 
 
 def _counted(rows: Rows, column: int, network: Network, reading: Reading) -> Floats:

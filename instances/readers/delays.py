@@ -13,9 +13,9 @@ from pigou.instances.readers.settings import LinkSettings
 from pigou.instances.tables.reading import Reading
 from pigou.instances.tables.spelling import key, readings
 from pigou.instances.tables.table import Table
+from pigou.instances.tables.titles import LINKS
 from pigou.instances.tables.variants import named, parameters
 
-DELAY_ALIASES = ("delay_function",)
 _BPR_ALIASES = {
     "b": ("bpr_b", "bpr_alpha", "vdf_alpha", "vdf_alpha1", "α"),
     "power": ("bpr_power", "bpr_beta", "vdf_beta", "vdf_beta1", "pow", "exponent", "β"),
@@ -38,7 +38,7 @@ def build_delay(
     reading: Reading,
 ) -> Delay:
     """One function for all links, or a mix if the table has a ``delay`` column or some give way."""
-    column = table.filled("delay", DELAY_ALIASES)
+    column = table.filled("delay", LINKS["delay"])
     if column is not None and all(map(readings, set(table.columns[column]) - {""})):
         table = table.without([column])  # It has delays, and not the names of functions.
     kinds = _kinds(table, named(Delay, settings.delay or BPR.name), gives_way)
@@ -69,7 +69,7 @@ def _with_power(table: Table, reading: Reading) -> Table:
 
 def _kinds(table: Table, default: Any, gives_way: Mask) -> dict[Any, Ints]:
     """The rows of each function. A link that gives way and names none has the give-way one."""
-    column = table.filled("delay", DELAY_ALIASES)
+    column = table.filled("delay", LINKS["delay"])
     if column is None and not gives_way.any():
         return {default: np.arange(table.size)}
     cells = [""] * table.size if column is None else table.use(column)
@@ -124,7 +124,7 @@ def _column(kind: Any, name: str, table: Table, kinds: set[Any], reading: Readin
     if (column := table.filled(f"{kind.name}_{name}")) is not None:
         return column
     takes_both = set(_GREEK.values()) <= set(parameters(kind))
-    by_link = table.filled("delay", DELAY_ALIASES) is not None
+    by_link = table.filled("delay", LINKS["delay"]) is not None
     if name in _GREEK.values() and paired and not takes_both and not by_link:
         reading.note(
             f"{table.name}: the columns alpha and beta are taken for BPR's, and not used. "

@@ -76,19 +76,22 @@ def payer_column(table: Table, classes: Sequence[UserClass]) -> int | None:
 
 
 def class_columns(
-    table: Table, classes: Sequence[UserClass], strict: bool = True
+    table: Table, classes: Sequence[UserClass], pattern: re.Pattern[str] = _OF_A_CLASS
 ) -> dict[int, str]:
-    """The columns such as ``toll_truck``, with the class that each names. With ``strict``, one
-    that names none is refused."""
+    """The columns such as ``toll_truck``, with the class that each names."""
     found: dict[int, str] = {}
     for n, title in enumerate(table.header):
-        parts = [_OF_A_CLASS.fullmatch(text) for text in (title, bare_title(title))]
-        names = [part[1] or part[2] for part in parts if part]
-        if known := [name for name in names if payers_of(name, classes).any()]:
+        if known := [name for name in _named(title, pattern) if payers_of(name, classes).any()]:
             if known[0] in found.values():
                 raise InputError(f"{table.name} has several columns for the class {known[0]}")
             found[n] = known[0]
-        elif strict and names and _holds_tolls(table, n, names[-1], in_brackets=not parts[1]):
+    return found
+
+
+def refuse_tolls_of_nobody(table: Table, classes: Sequence[UserClass]) -> None:
+    """Refuse a column such as ``toll_bus``, in a table without those that do name a class."""
+    for n, title in enumerate(table.header):
+        if (names := _named(title, _OF_A_CLASS)) and _holds_tolls(table, n, names[-1]):
             refuse_a_rate(table, n)
             cause = unknown_class(names[-1], classes)
             raise InputError(
@@ -96,16 +99,22 @@ def class_columns(
                 f"{cause}{'.' * (cause[-1] not in '.?')} Rename it, or name the column to "
                 f'charge, as in "{table.name}#{title}".'
             )
-    return found
 
 
-def _holds_tolls(table: Table, column: int, name: str, *, in_brackets: bool) -> bool:
+def _named(title: str, pattern: re.Pattern[str]) -> list[str]:
+    """Whom a title may name, with what it has in brackets and without."""
+    found = (pattern.fullmatch(text) for text in (title, bare_title(title)))
+    return [own[own.lastindex or 0] for own in found if own]
+
+
+def _holds_tolls(table: Table, column: int, name: str) -> bool:
     """Whether a column named after no class would matter if it were. Brackets may hold a unit."""
     if _LABEL.fullmatch(loose(name)) or not any(map(readings, set(table.columns[column]))):
         return False
     if is_a_result(table):
         return f"flow_{name}" in table.header
-    leads = table.header[column].casefold().startswith("toll") and not in_brackets
+    title = table.header[column]
+    leads = title.casefold().startswith("toll") and bool(_OF_A_CLASS.fullmatch(bare_title(title)))
     return bool(_VEHICLES.fullmatch(loose(name))) or leads
 
 

@@ -32,6 +32,7 @@ from pigou.instances.readers.toll_columns import (
     payer_column,
     payers_of,
     refuse_a_rate,
+    refuse_tolls_of_nobody,
     refuse_unclear_columns,
     tolls_among_roads,
     unknown_class,
@@ -98,7 +99,7 @@ def _beside_counts(
     table: Table, network: Network, classes: Sequence[UserClass], reading: Reading
 ) -> Floats | None:
     rows = link_rows(table, network, reading).each_way()
-    columns = class_columns(rows.table, classes, strict=False)
+    columns = class_columns(rows.table, classes)
     column = rows.table.without(columns).filled("toll", TOLLS["toll"])
     if not (tolled := [n for n in (*columns, column) if n is not None]):
         return None
@@ -126,10 +127,10 @@ def _in_one_period(
     table: Table, network: Network, classes: Sequence[UserClass], currency: str, reading: Reading
 ) -> Floats:
     rows = link_rows(table, network, reading).each_way()
-    column = rows.table.find(_NAMED)
-    columns = class_columns(rows.table, classes) if column is None else {}
+    column, columns = rows.table.find(_NAMED), {}
     if column is None:
-        others = rows.table.without(columns)
+        columns = class_columns(rows.table, classes)
+        refuse_tolls_of_nobody(others := rows.table.without(columns), classes)
         column = (others.find if columns else others.need)("toll", TOLLS["toll"])
     for n, name in columns.items():
         if unit_in(rows.table.header[n]) == name:  # In toll (truck), the brackets hold no unit.

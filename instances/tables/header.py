@@ -10,6 +10,7 @@ from pigou.instances.tables import units
 from pigou.instances.tables.reading import Reading
 from pigou.instances.tables.spelling import key, loose, readings
 from pigou.instances.tables.table import Names, Table
+from pigou.instances.writers import unguarded
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -23,7 +24,6 @@ _SQUARE_SCORE = 3
 """The header of a square table counts for as much as origin, destination and trips do."""
 _SEPARATOR = re.compile(r"[,;|\t]")
 _COMMENT = ("# ", "#\t", "~ ", "~\t", "//", "```")
-_GUARDED = re.compile(r"'+\s*(?:[-=+@#~`]|//)")
 _FORMULA_TEXT = re.compile(r'="([^"]*)"')
 _UNIT = re.compile(r"[-–$€£%]?|[(\[]\D*[)\]]|(?:veh|pcu|pce|trips)\w*(?:/\w+)*|vph", re.IGNORECASE)
 
@@ -133,7 +133,7 @@ def cleaned(cells: Iterable[str]) -> list[str]:
     texts = list(map(str.strip, cells))
     joined = "".join(texts)
     if "'" in joined:
-        texts = [text[1:].strip() if _GUARDED.match(text) else text for text in texts]
+        texts = [unguarded(text).strip() for text in texts]
     if '="' in joined:
         texts = [found[1] if (found := _FORMULA_TEXT.fullmatch(t)) else t for t in texts]
     return texts

@@ -37,7 +37,7 @@ def save(
         figures: The formats to draw its figures in: any of ``png``, ``svg`` and ``pdf``.
         inputs: Files that it depends on beside the instance's, such as a table of tolls. Their
             hashes are recorded, and they are never written over.
-        tables: More tables to write: ``routes`` or ``skims``.
+        tables: More tables to write: ``routes``, ``skims`` or ``turns``.
         select_link: The ids of links whose users to list and to map.
         workbook: Also write the summary and all tables as one Excel workbook.
 
