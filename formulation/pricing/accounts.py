@@ -1,7 +1,7 @@
 """A scheme's money: what it costs, what it gives back, and whether it pays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,7 @@ class Accounts:
     """The money of a scheme on one instance. A refund is a lump sum, so it changes no choice.
 
     Attributes:
-        payments: Counts the payments that are collected.
+        payments: Counts the payments that are collected. A passage is one, whatever its charges.
         before: In each method, the baseline.
     """
 
@@ -82,6 +82,8 @@ class Accounts:
     refund: str | Mapping[str, float] = "none"
 
     def __post_init__(self) -> None:
+        once = replace(self.payments, flows=np.minimum(self.payments.flows, 1.0))
+        object.__setattr__(self, "payments", once)
         known = dict.fromkeys(name for own in self.instance.classes for name in own.names)
         for name in () if isinstance(self.refund, str) else self.refund:
             if name not in known:
@@ -121,17 +123,19 @@ class Accounts:
                 limits.append(Limit("min_gain", least, gain, least, "", f"of {name}", start))
         return limits
 
-    def appraised(self, at: Outcome, gain: float) -> dict[str, float | None]:
-        """The figures of a year, and present values, for an outcome with this welfare gain."""
+    def appraised(self, at: Outcome, before: Outcome) -> dict[str, float | None]:
+        """The figures of a year, and present values."""
         costs, times, annuity = self.costs, self.appraisal.per_year, self.appraisal.annuity
-        payments = float(self.payments.value(at))
+        payments, gain = float(self.payments.value(at)), at.welfare - before.welfare
         yearly = costs.yearly + times * costs.per_payment * payments
         benefits, spent = annuity * times * gain, costs.setup + annuity * yearly
         return {
             "payments": payments if costs.per_payment else None,
             "yearly_revenue": times * at.revenue,
+            "yearly_added_revenue": times * (at.revenue - before.revenue),
             "yearly_gain": times * gain,
             "yearly_cost": yearly,
+            "setup_cost": costs.setup,
             "present_benefits": benefits,
             "present_costs": spent,
             "net_present_value": benefits - spent,

@@ -22,7 +22,8 @@ from pigou.solvers.solution.verdict import money
 from pigou.solvers.solution.warnings import far_off
 
 Results = dict[str, Solution | PigouError]
-APPRAISED = ("yearly_revenue", "yearly_cost", "net_present_value", "benefit_cost_ratio")
+APPRAISED: tuple[str, ...] = ("yearly_revenue", "yearly_added_revenue", "yearly_cost", "setup_cost")
+APPRAISED += ("net_present_value", "benefit_cost_ratio")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,8 +55,10 @@ class SchemeComparison:
 
     @property
     def ranked(self) -> list[str]:
-        """The solved schemes, best first: by net present value if they have one, else by gain."""
-        return sorted(self.solved, key=lambda name: -_merit(self.solved[name]))
+        """The solved schemes, best first: by net present value if they have one, else by gain.
+        One that misses its targets comes after all that can be recommended."""
+        merits = {name: (_is_sound(own), _merit(own)) for name, own in self.solved.items()}
+        return sorted(merits, key=merits.__getitem__, reverse=True)
 
     @property
     def leader(self) -> str:
@@ -64,9 +67,8 @@ class SchemeComparison:
 
     @property
     def recommended(self) -> str | None:
-        """The same, unless doing nothing is as good."""
-        best = self.reference
-        return self.leader if tables.without_noise(_gain(best), best) > 0 < _merit(best) else None
+        """The same, unless doing nothing is as good, or it misses a target."""
+        return self.leader if _is_sound(self.reference) else None
 
     @property
     def reference(self) -> Solution:
@@ -77,12 +79,13 @@ class SchemeComparison:
     def verdict(self) -> str:
         """Which scheme is best, and by how much."""
         best, baseline = self.reference, self.instance.baseline.words
-        gain, several = best.welfare_gain or 0.0, len(self.results) > 1
+        is_top = _merit(best) == max(map(_merit, self.solved.values()))
+        gain, several = _gain(best), len(self.results) > 1 and is_top
         if (value := best.net_present_value) is not None:
             text = f"“{self.leader}” has {'the highest' if several else 'a'} net present value"
             text += f"{',' if several else ' of'} {money(value, self.instance)}."
-            text = text if self.recommended else f"No scheme pays for its costs. {text}"
-        elif self.recommended:
+            text = text if _pays(best) else f"No scheme pays for its costs. {text}"
+        elif _pays(best):
             text = f"“{self.leader}” gains {'most, ' * several}{money(gain, self.instance)}"
             text += f" over {baseline}"
             if (share := tables.share_of_gain(best.toll_gain or 0.0, self.first_best)) is not None:
@@ -91,6 +94,8 @@ class SchemeComparison:
             text += "."
         else:
             text = f"No scheme gains anything over {baseline}."
+        if missing := [name for name, own in self.solved.items() if appraisal.misses_a_target(own)]:
+            text += f" Not recommended, for missing a target: {', '.join(missing)}."
         text += f" No answer for: {', '.join(self.failed)}." * bool(self.failed)
         return text + next(filter(None, map(far_off, self.solved.values())), "")
 
@@ -176,8 +181,12 @@ class SchemeComparison:
 
         parts: dict[str, dict[str, Any]] = {}
         for name, own in self.solved.items():
-            links = tables.links(own).filter(regex="^(link|period|flow|time|toll|trip_charge)$")
-            for title, frame in ({"links": links} | schemes.tables(own)).items():
+            links = tables.links(own).filter(
+                regex="^(link|period|flow|time|(toll|trip_charge)(_.+)?)$"
+            )
+            for title, frame in (
+                {"links": links} | schemes.tables(own) | appraisal.tables(own)
+            ).items():
                 parts.setdefault(f"scheme_{title}", {})[name] = frame
         stacked = {
             title: pd.concat(frames, names=["scheme"]).reset_index(0).reset_index(drop=True)
@@ -237,6 +246,14 @@ def _first_best(problem: Problem, results: Results, options: SolverOptions) -> S
             other = solve(Task(leader.problem, start=leader.arc_flows), methods.AUTO, options)
             best = max(best, other, key=_gain)
     return best
+
+
+def _pays(solution: Solution) -> bool:
+    return tables.without_noise(_gain(solution), solution) > 0 < _merit(solution)
+
+
+def _is_sound(solution: Solution) -> bool:
+    return _pays(solution) and not appraisal.misses_a_target(solution)
 
 
 def _merit(solution: Solution) -> float:

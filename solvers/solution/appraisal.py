@@ -2,22 +2,34 @@
 it pay?"""
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pigou.formulation.arrays import Floats
+from pigou.formulation.pricing.accounts import Accounts
 from pigou.formulation.pricing.scheme import Scheme
 
 if TYPE_CHECKING:
     from pigou.solvers.solution.solution import Solution
 
+MISSED = "A target is missed"
+
+
+def _accounts(solution: "Solution") -> Accounts | None:
+    """The scheme's. A search counts payments at any free level, but one that ends at 0 has none."""
+    if not ((charges := solution.charges) and (accounts := charges.accounts)):
+        return None
+    tolls = charges.payment_change(charges.levels)
+    paid = np.abs(tolls) + solution.instance.on_arcs(solution.class_trip_charges) > 1e-7
+    made = replace(accounts.payments, flows=accounts.payments.flows * paid)
+    return replace(accounts, payments=made)
+
 
 def refunds(solution: "Solution") -> Floats | None:
     """What each class gets back, if the scheme has a refund."""
-    accounts = solution.charges and solution.charges.accounts
-    if not accounts or accounts.refund == "none":
+    if not (accounts := _accounts(solution)) or accounts.refund == "none":
         return None
     return accounts.refunds(solution.outcome, (solution.baseline or solution).outcome)
 
@@ -40,10 +52,15 @@ def targets(solution: "Solution") -> list[dict[str, Any]]:
     ]
 
 
+def misses_a_target(solution: "Solution") -> bool:
+    """Whether it does, as fixed levels may."""
+    return not all(row["met"] for row in targets(solution))
+
+
 def summary(solution: "Solution") -> dict[str, Any]:
     """The entries for as much of this as the scheme asks."""
     scheme, gain, found = solution.scheme, solution.welfare_gain, dict[str, Any]()
-    accounts = solution.charges and solution.charges.accounts
+    accounts = _accounts(solution)
     if not (isinstance(scheme, Scheme) and accounts and gain is not None and np.isfinite(gain)):
         return found
     if rows := targets(solution):
@@ -52,7 +69,7 @@ def summary(solution: "Solution") -> dict[str, Any]:
         found |= {"refund": scheme.refund, "refunded": float(given.sum())}
     if scheme.is_appraised:
         found |= {"costs": asdict(accounts.costs), "appraisal": asdict(accounts.appraisal)}
-        found |= accounts.appraised(solution.outcome, gain)
+        found |= accounts.appraised(solution.outcome, (solution.baseline or solution).outcome)
     return found
 
 
@@ -71,7 +88,7 @@ def warnings(solution: "Solution") -> Iterator[str]:
         solution.charges.limits if solution.charges else [], targets(solution), strict=True
     ):
         if not row["met"]:
-            yield f"A target is missed: {limit.missed(solution.outcome, 'these levels give')}."
+            yield f"{MISSED}: {limit.missed(solution.outcome, 'these levels give')}."
         elif limit.links is not None and limit.key != "max_flow":
             load = np.nan_to_num(solution.volume_over_capacity * network.congestible)[limit.links]
             if load.max() > 1.005:

@@ -146,8 +146,14 @@ class Solution:
     @property
     def trip_charges(self) -> Floats:
         """What a car pays in licences and capped charges for a trip on each link alone."""
-        instance = self.instance
-        return instance.on_links(instance.gating.alone(instance.car_tolls(self.arc_payments)))
+        return self.instance.car_tolls(self.class_trip_charges)
+
+    @property
+    def class_trip_charges(self) -> Floats:
+        """The same for one vehicle of each class."""
+        return self.instance.on_links(
+            np.array([*map(self.instance.gating.alone, self.arc_payments)])
+        )
 
     @property
     def charges_trips(self) -> bool:

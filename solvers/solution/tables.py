@@ -114,7 +114,7 @@ def links(solution: "Solution") -> Any:
             "time": solution.times,
             **_speed(solution),
             "toll": solution.tolls,
-            **({"trip_charge": solution.trip_charges} if solution.charges_trips else {}),
+            **_trip_charges(solution),
             **_for_other_links(solution),
             **_class_tolls(solution),
             **_before(solution),
@@ -167,6 +167,16 @@ def _for_other_links(solution: "Solution") -> dict[str, Any]:
         return {}
     others = supply.marginal_tolls(flows) - supply.own_tolls(flows)
     return {"cross_toll": solution.instance.on_links(others)}
+
+
+def _trip_charges(solution: "Solution") -> dict[str, Any]:
+    """What a car pays of licences and caps, and each class if they are charged differently."""
+    if not solution.charges_trips:
+        return {}
+    instance, paid = solution.instance, solution.class_trip_charges
+    apart = instance.named if instance.plain_tolls(paid).ndim > 1 else {}
+    each = {f"trip_charge_{name}": paid[own[0]] for name, own in apart.items()}
+    return {"trip_charge": solution.trip_charges, **each}
 
 
 def _class_tolls(solution: "Solution") -> dict[str, Any]:

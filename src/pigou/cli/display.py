@@ -24,6 +24,11 @@ def figure(value: Any, form: str | None = None) -> str:
     return format(value, form)
 
 
+def rounded(value: float | None) -> str:
+    """The same for a total, whose fourth decimal is the solvers' error."""
+    return figure(value and round(value, 3))
+
+
 def counted(number: float, thing: str) -> str:
     """``1 class``, ``2 classes``, or ``4.5e+09 routes``."""
     ending = "" if number == 1 else "es" if thing.endswith("s") else "s"
@@ -84,7 +89,9 @@ def _total(solution: "Solution", name: str) -> str:
     from pigou.solvers.solution.tables import without_noise
 
     value = getattr(solution, name)
-    return figure(without_noise(value, solution) if value and name.endswith("gain") else value)
+    return figure(
+        without_noise(value, solution) if value and name.endswith(("gain", "revenue")) else value
+    )
 
 
 def show_targets(summary: dict[str, Any]) -> None:
@@ -99,7 +106,7 @@ def show_targets(summary: dict[str, Any]) -> None:
                     row["target"],
                     row["unit"],
                     figure(row["limit"]),
-                    figure(round(row["reached"], 3)),
+                    rounded(row["reached"]),
                     figure(row[last[1]], last[2]),
                 ]
                 for row in rows
@@ -119,12 +126,12 @@ def _show_accounts(solution: "Solution") -> None:
         table = solution.classes()[["class", "surplus_change", "refund", "gain_after_refund"]]
         show_table(
             ["Class", *map(priced, ("Gain", "Refund", "Gain after the refund"))],
-            ([name, *(figure(round(own, 3)) for own in row)] for name, *row in table.to_numpy()),
+            ([name, *map(rounded, row)] for name, *row in table.to_numpy()),
         )
     if terms := summary.get("appraisal"):
         show()
         titles = appraisal_titles(solution.instance).items()
-        show_table(None, ([title, figure(summary[name])] for name, title in titles))
+        show_table(None, ([title, rounded(summary[name])] for name, title in titles))
         show(
             f"That is for {terms['per_year']:g} times a year over {terms['years']:g} years, "
             f"discounted at {terms['discount']:.1%}."
@@ -133,9 +140,11 @@ def _show_accounts(solution: "Solution") -> None:
 
 def appraisal_titles(instance: "Instance") -> dict[str, str]:
     """By the entries of a summary."""
+    added = "Added revenue" if instance.today_tolls.any() else "Revenue"
     return {
-        "yearly_revenue": instance.in_money("Revenue a year"),
+        "yearly_added_revenue": instance.in_money(f"{added} a year"),
         "yearly_cost": instance.in_money("Running cost a year"),
+        "setup_cost": instance.in_money("Setup cost"),
         "net_present_value": instance.in_money("Net present value"),
         "benefit_cost_ratio": "Benefit-cost ratio",
     }
@@ -175,7 +184,7 @@ def show_links(instance: "Instance", links: Any, columns: dict[str, str]) -> Non
 
 def show_levels(solution: "Solution") -> None:
     """The levels of a scheme's charges, if they are few."""
-    if (charges := solution.charges) and len(charges.names) <= 12:
+    if (charges := solution.charges) and 0 < len(charges.names) <= 12:
         show()
         from pigou.solvers.solution.schemes import per_unit, units
 

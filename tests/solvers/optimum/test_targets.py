@@ -271,6 +271,15 @@ def test_a_licence_is_one_payment_for_its_trips_and_meets_a_target():
     assert found.summary()["payments"] == pytest.approx(found.tables()["charges"].payers[0] / 2)
 
 
+def test_a_passage_is_one_payment_and_none_at_a_level_of_0():
+    idle = replace(STREET, lower=-1e-3, upper=0)
+    more = replace(GATE, name="surcharge", level=0.5, classes=["lorry"])
+    scheme = Scheme([replace(GATE, level=1), more, idle], "revenue", costs=COSTS)
+    found = pigou.solve(village(LOGIT), scheme=scheme, strict=True)
+    assert list(found.charges.levels) == [1, 0.5, 0]
+    assert found.summary()["payments"] == pytest.approx(found.flows[3] + found.flows[4])
+
+
 def test_trials_refuse_what_they_would_not_keep(tmp_path):
     scheme = Scheme([Charge(links=[37])], min_gain=0)
     with pytest.raises(pigou.UnsupportedError, match="cannot aim at targets"):
