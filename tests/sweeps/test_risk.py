@@ -37,6 +37,21 @@ def test_each_draw_is_the_solve_of_its_keys():
             assert row[name] == pytest.approx(getattr(alone, name), rel=1e-6)
 
 
+def test_any_number_of_the_file_is_drawn_and_a_licence_follows_the_pce():
+    ranges = {"network.capacity_factor": (0.8, 1.1), "classes.high.pce": (1.5, 3)}
+    licence = Charge(links=[37, 39], per="trip", factors={"low": 0.5})
+    found = pigou.risk("town", licence, draws=4, uncertainty=ranges, workers=1)
+    assert found.levels == "best on average"
+    row = found.draws().to_dict("records")[1]
+    town = pigou.load_instance("town", {key: row[key] for key in ranges})
+    alone = pigou.solve(town, scheme=replace(licence, level=found.reference.charges.levels[0]))
+    assert (row["welfare_gain"], row["revenue"]) == pytest.approx(
+        (alone.welfare_gain, alone.revenue)
+    )
+    with pytest.raises(pigou.InputError, match="made or changed in Python"):
+        pigou.risk(replace(town, pivot=False), uncertainty=ranges)
+
+
 def test_the_level_is_the_best_of_a_grid_and_a_second_call_resumes(tmp_path):
     asked = {"draws": 8, "uncertainty": WIDE, "folder": tmp_path, "workers": 1}
     found = pigou.risk(village(pigou.Logit(2)), GATE, **asked)
@@ -68,6 +83,8 @@ def test_a_target_is_met_on_average():
     cars = np.array([[1, 2] @ own.class_flows[:, 3:5].sum(axis=1) for own in solved])
     assert cars.mean() == pytest.approx(1000, rel=1e-3)
     assert found.tables()["targets"].chance_met[0] == np.mean(cars <= 1000)
+    (said,) = found.warnings
+    assert f"missed in {np.mean(cars > 1000):.0%} of the draws" in said
 
 
 def test_a_draw_that_fails_keeps_its_row_and_counts_as_a_loss():
@@ -93,7 +110,10 @@ def test_a_range_is_the_10th_and_90th_percentile():
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [
-        ({"demand.scal": (0.9, 1.1)}, "Did you mean 'demand.scale'"),
+        ({"demand.scal": (0.9, 1.1)}, "unknown key demand.scal. Did you mean 'scale'"),
+        ({"classes.low.value_of_time": (7, 12)}, '"7/hour"'),
+        ({"choice.gamma": (0.5, 2)}, "changes nothing"),
+        ({"classes.low.share": (0.6, 0.8)}, "add up"),
         ({"demand.scale": (1.1, 0.9)}, "high above the low"),
         ({"choice.theta": (1, 4)}, "1.0/minute"),
     ],

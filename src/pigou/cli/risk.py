@@ -77,15 +77,20 @@ def _show(result: "Risk") -> None:
     )
     if 0 < len(levels := summary["charges"]) <= 12:
         show()
-        rows = ([n, figure(p), figure(summary["central_charges"][n])] for n, p in levels.items())
-        show_table(["Charge", priced("Level"), "By solve alone"], rows)
+        columns = {priced("Level"): levels}
+        if result.levels == "best on average":
+            columns["By solve alone"] = summary["central_charges"]
+        rows = ([name, *(figure(own[name]) for own in columns.values())] for name in levels)
+        show_table(["Charge", *columns], rows)
     show_targets(summary)
     show()
+    inputs = result.uncertainty()
+    inputs.loc[inputs["key"].str.endswith("value_of_time"), "unit"] = "per minute"
     show_table(
         ["Input", "", "Low", "High", f"Effect on the {OUTCOMES[result.judged_by]}", "Share"],
         (
             [own.key, own.unit, *map(figure, (own.low, own.high, own.effect)), f"{own.share:.0%}"]
-            for own in result.uncertainty().itertuples()
+            for own in inputs.itertuples()
         ),
         left=2,
     )

@@ -9,6 +9,9 @@ from pigou.formulation.currency import prefixed
 
 Form = Callable[[Any], str]
 
+LIKELY = 0.1
+"""The chance of a loss, or of a missed target, above which a recommendation is in doubt."""
+
 
 def text(value: Any) -> str:
     """Any value to read at a glance, or a dash where there is none."""
@@ -30,11 +33,6 @@ def count(value: Any) -> str:
     return text(0 if _is_number(value) and abs(value) < 1e-6 else value)
 
 
-def signed(value: Any) -> str:
-    """A change."""
-    return "+" * bool(_is_number(value) and value > 0) + text(value)
-
-
 def percent(share: Any) -> str:
     """A share. Less than a millionth is none, and nearly all is not rounded up to all."""
     if not _is_number(share):
@@ -46,6 +44,11 @@ def percent(share: Any) -> str:
         return percent(math.copysign(0.999, share))
     form = ",.0f" if 99.95 <= size < 1e9 else ".1f" if 1 <= size < 100 else ".2g"
     return f"{100 * share + 0:{form}}%".replace("-", "−")
+
+
+def chance(share: float) -> str:
+    """A whole per cent, which is not rounded to none or all."""
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def amount(value: Any, currency: str = "") -> str:

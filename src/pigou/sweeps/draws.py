@@ -12,7 +12,6 @@ from pigou.formulation.pricing.charges import Chargeable
 from pigou.formulation.problem import Problem, Settled
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
-from pigou.solvers.calibration.estimates import SCALE
 from pigou.solvers.equilibrium.find import pivoted
 from pigou.solvers.optimum.methods import AUTO
 from pigou.solvers.optimum.prepare import prepare
@@ -25,10 +24,16 @@ from pigou.sweeps.uncertainty import drawn
 OPTIONS = SolverOptions()
 
 
-def under(problem: Problem, scheme: Chargeable | None, tolls: Floats) -> Solution:
-    """What ``solve`` gives under these tolls, as an answer for the scheme that they come from."""
+def tolls_at(instance: Instance, scheme: Chargeable | None, levels: Floats) -> Floats:
+    """What a scheme charges there at these levels. Without a scheme they are the tolls."""
+    return scheme.pricing(instance).at(levels).given if scheme else levels
+
+
+def under(problem: Problem, scheme: Chargeable | None, levels: Floats) -> Solution:
+    """What ``solve`` gives at these levels, as an answer for the scheme."""
     gated = problem.with_gates(scheme.gates(problem.instance)) if scheme else problem
-    return replace(solve(Task(gated, tolls), AUTO, OPTIONS), scheme=scheme)
+    task = Task(gated, tolls_at(gated.instance, scheme, levels))
+    return replace(solve(task, AUTO, OPTIONS), scheme=scheme)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +41,13 @@ class Draw:
     """The work of a draw that is reported. It is a plain solve, with routes of its own.
 
     Attributes:
-        instance: As it is stated.
-        factors: What each uncertain input is multiplied by.
+        instance: As it is stated, but for the keys that were read again.
+        factors: What each other uncertain input is multiplied by.
     """
 
     instance: Instance
     scheme: Chargeable | None
-    tolls: Floats
+    levels: Floats
     factors: Mapping[str, float]
     version: str = VERSION
 
@@ -51,7 +56,9 @@ class Draw:
         return recorded(self.version, self._solve)
 
     def _solve(self) -> list[Record]:
-        found = under(prepare(drawn(self.instance, self.factors), OPTIONS), self.scheme, self.tolls)
+        found = under(
+            prepare(drawn(self.instance, self.factors), OPTIONS), self.scheme, self.levels
+        )
         before, appraised = found.baseline or found, appraisal.summary(found)
         refunds = appraisal.refunds(found)
         gains = found.class_surplus - before.class_surplus + (0 if refunds is None else refunds)
@@ -70,22 +77,24 @@ class Draw:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SearchDraw(Draw):
-    """The work of a draw in the search for levels. It starts from the ``problem`` and ``flows`` of
-    the stated instance, and adds only the routes that it lacks. That is several times quicker, and
-    keeps the mean smooth in the levels."""
+    """The work of a draw in the search for levels. It starts from the routes and ``flows`` of the
+    stated instance's ``problem``, and adds only the routes that it lacks. That is several times
+    quicker, and keeps the mean smooth in the levels."""
 
     problem: Problem
     flows: Floats
 
     def _solve(self) -> list[Record]:
-        problem, scale = self.problem, self.factors.get(SCALE, 1.0)
-        problem = replace(
-            problem,
-            instance=drawn(problem.instance, self.factors),
-            pairs=replace(problem.pairs, trips=scale * problem.pairs.trips),
-            settled=(Settled(self.tolls, self.flows),),
-        )
-        task = Task(pivoted(problem, OPTIONS.tolerance), self.tolls, start=self.flows)
+        stated, instance = self.problem, drawn(self.instance, self.factors)
+        problem = Problem.of(instance).with_gates(stated.instance.gates)
+        # A spread may have been cut finer, so each slice starts from its class's middle one.
+        rows = zip(instance.named.values(), stated.instance.named.values(), strict=True)
+        parent = np.concatenate([np.full(len(own), old[len(old) // 2]) for own, old in rows])
+        part = (instance.class_mix / (stated.instance.class_mix[parent] + 1e-300))[:, None]
+        flows, tolls = part * self.flows[parent], tolls_at(instance, self.scheme, self.levels)
+        routes, settled = stated.routes.for_classes(parent, part), (Settled(tolls, flows),)
+        problem = pivoted(replace(problem, routes=routes, settled=settled), OPTIONS.tolerance)
+        task = Task(problem, tolls, start=flows)
         found = replace(solve(task, AUTO, OPTIONS), scheme=self.scheme)
         return [{"row": {}, "trials": [], **_slopes(found)}]
 

@@ -21,13 +21,13 @@ from pigou.solvers.optimum.methods import AUTO
 from pigou.solvers.optimum.second_best import FEW_LEVELS
 from pigou.solvers.optimum.solve import solve
 from pigou.solvers.solution.solution import Solution
-from pigou.sweeps.batch import VERSION, Record
+from pigou.sweeps.batch import VERSION, Record, failure
 from pigou.sweeps.draws import OPTIONS, Draw, SearchDraw, under
 from pigou.sweeps.pools import Pool, pool_of
 from pigou.sweeps.risk_result import Risk
 from pigou.sweeps.runner import Case, Job, Runner
 from pigou.sweeps.store import Store
-from pigou.sweeps.uncertainty import Range, normal_scores, stated_ranges, usual_ranges
+from pigou.sweeps.uncertainty import Range, normal_scores, reread, stated_ranges, usual_ranges
 
 MIN_DRAWS, MAX_DRAWS = 4, 10_000
 MAX_STEPS = 15
@@ -76,17 +76,17 @@ def risk(
         charges = central.charges if task.charges else None
         searched = charges is not None and len(charges.free) <= FEW_LEVELS
         rounds = _Rounds(stated, central, ranges, scores, store, pool, timeout)
-        tolls, doubts = central.arc_tolls, []
+        chosen, doubts = central.charges.levels if central.charges else central.arc_tolls, []
         if charges and searched:
             try:
-                tolls = _best_on_average(central, charges, rounds.mean)
+                chosen = _best_on_average(central, charges, rounds.mean)
             except _NoMeanError as error:
-                tolls, searched = charges.at(_rounded(charges.levels)).given, False
+                searched = False
                 doubts.append(f"{error}, so the levels are those of the instance as it is stated.")
-        records = rounds.under(tolls, searching=False)
+        records = rounds.under(chosen, searching=False)
     if all("error" in own["row"] for own in records):
         raise SolverError(f"every draw failed. The first: {records[0]['row']['error']}")
-    reference = under(task.problem, task.scheme, tolls) if searched else central
+    reference = under(task.problem, task.scheme, chosen) if searched else central
     levels = "best on average" if searched else "held" if task.goal.optimises else "fixed"
     result = Risk(
         reference,
@@ -109,7 +109,7 @@ class _NoMeanError(Exception):
 
 @dataclass(eq=False)
 class _Rounds:
-    """All draws under some tolls. A draw is stored under the hash of all that decides it."""
+    """All draws at some levels. A draw is stored under the hash of all that decides it."""
 
     instance: Instance
     central: Solution
@@ -121,38 +121,42 @@ class _Rounds:
     reused: int = 0
     _known: dict[tuple[bytes, bool], list[Record]] = field(default_factory=dict)
 
-    def under(self, tolls: Floats, searching: bool) -> list[Record]:
-        if (key := (tolls.tobytes(), searching)) not in self._known:
+    def under(self, levels: Floats, searching: bool) -> list[Record]:
+        if (key := (levels.tobytes(), searching)) not in self._known:
             runner = Runner(self.store, self.timeout)
             with stage(f"Draws, round {len(self._known) + 1}"):
-                runner.finish(self.pool, self._jobs(runner, tolls, searching), len(self.scores))
+                runner.finish(self.pool, self._jobs(runner, levels, searching), len(self.scores))
             self.reused += runner.reused
             self._known[key] = [case.record for case in runner.cases if case.record]
         return self._known[key]
 
-    def mean(self, tolls: Floats) -> tuple[Floats, Floats]:
+    def mean(self, levels: Floats) -> tuple[Floats, Floats]:
         """Of the objective and the limits' slacks, and of their gradients."""
-        records = self.under(tolls, searching=True)
+        records = self.under(levels, searching=True)
         if errors := [own["row"]["error"] for own in records if "error" in own["row"]]:
             raise _NoMeanError(f"A draw failed in the search for the levels ({errors[0]})")
         values, gradients = ([own[key] for own in records] for key in ("values", "gradients"))
         return np.mean(values, axis=0), np.mean(gradients, axis=0)
 
-    def _jobs(self, runner: Runner, tolls: Floats, searching: bool) -> Iterator[Job]:
+    def _jobs(self, runner: Runner, levels: Floats, searching: bool) -> Iterator[Job]:
         central, scheme = self.central, self.central.scheme
         kind: Callable[..., Draw] = Draw
         if searching:
             kind = partial(SearchDraw, problem=replace(central.problem), flows=central.arc_flows)
-        asked = provenance.fingerprint([VERSION, self.instance, scheme, _rounded(tolls), searching])
+        asked = provenance.fingerprint(
+            [VERSION, self.instance, scheme, _rounded(levels), searching]
+        )
         for row in self.scores:
-            factors = {
-                own.key: float(own.at(z)) / own.value
-                for own, z in zip(self.ranges, row, strict=True)
-            }
-            case = Case({}, 0, provenance.fingerprint([asked, factors]))
+            values = [(own, float(own.at(z))) for own, z in zip(self.ranges, row, strict=True)]
+            factors = {own.key: x / own.value for own, x in values if own.value}
+            keys = {own.key: own.typed(x) for own, x in values if not own.value}
+            case = Case({}, 0, provenance.fingerprint([asked, factors, keys]))
             runner.cases.append(case)
-            if runner.missing([case]):
-                yield kind(self.instance, scheme, tolls, factors), [case]
+            try:
+                if runner.missing([case]):
+                    yield kind(reread(self.instance, keys), scheme, levels, factors), [case]
+            except InputError as error:
+                case.record = failure(str(error))
 
 
 def _rounded(values: Floats) -> Floats:
@@ -163,7 +167,7 @@ def _rounded(values: Floats) -> Floats:
 def _best_on_average(
     central: Solution, charges: Charges, mean: Callable[[Floats], tuple[Floats, Floats]]
 ) -> Floats:
-    """The tolls whose mean objective is highest, among those that meet the limits on average.
+    """The levels whose mean objective is highest, among those that meet the limits on average.
 
     Each point costs a round of draws. So SLSQP works in units in which its first step is Newton's,
     by the curvature of the instance as it is stated.
@@ -179,16 +183,16 @@ def _best_on_average(
     gain = float(curvature @ span**2) / 2
     unit, sizes = np.sqrt(gain / curvature), np.r_[gain, scales.limits / 5]
 
-    def tolls_at(x: Floats) -> Floats:
+    def levels_at(x: Floats) -> Floats:
         levels = start.copy()
         levels[free] += unit * x
-        return charges.at(_rounded(levels)).given
+        return _rounded(levels)
 
     def values(x: Floats) -> Floats:
-        return mean(tolls_at(x))[0] / sizes
+        return mean(levels_at(x))[0] / sizes
 
     def gradients(x: Floats) -> Floats:
-        return mean(tolls_at(x))[1] * unit / sizes[:, None]
+        return mean(levels_at(x))[1] * unit / sizes[:, None]
 
     held = {"type": "ineq", "fun": lambda x: values(x)[1:], "jac": lambda x: gradients(x)[1:]}
     found = minimize(
@@ -203,7 +207,7 @@ def _best_on_average(
     if not found.success:
         aim = "meet the targets" if (values(found.x)[1:] < -ACCURACY).any() else "are best"
         raise _NoMeanError(f"The search found no levels that {aim} on average")
-    return tolls_at(found.x)
+    return levels_at(found.x)
 
 
 def _curvatures(central: Solution, charges: Charges, steps: Floats) -> Floats:

@@ -9,8 +9,9 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats
 from pigou.formulation.instance import Instance
+from pigou.report.wording import LIKELY, chance
 from pigou.solvers.calibration.estimates import MEAN_VALUE
-from pigou.solvers.solution import schemes
+from pigou.solvers.solution import appraisal, schemes
 from pigou.solvers.solution.solution import Solution
 from pigou.solvers.solution.tables import as_html
 from pigou.solvers.solution.verdict import money
@@ -111,6 +112,14 @@ class Risk:
         enough = len(self.records) - len(self.failed) > len(self.ranges) + 1
         return self._effects[0]["key"] if enough and self._effects[0]["share"] else None
 
+    @cached_property
+    def _targets(self) -> list[dict[str, Any]]:
+        met = [own.get("met") for own in self.records]
+        return [
+            row | {"chance_met": sum(own[n] for own in met if own) / len(met)}
+            for n, row in enumerate(appraisal.targets(self.reference))
+        ]
+
     @property
     def verdict(self) -> str:
         """The range of the outcome, and the chance of a loss."""
@@ -119,17 +128,22 @@ class Risk:
         )
         text = (
             f"In 8 of 10 draws the {OUTCOMES[self.judged_by]} is between {low} and {high}, with a "
-            f"median of {middle}. Of {len(self.records):,} draws, {self.chance_of_loss:.0%} lose"
+            f"median of {middle}. Of {len(self.records):,} draws, {chance(self.chance_of_loss)} "
         )
-        text += " or failed." if self.failed else "."
+        text += "lose or failed." if self.failed else "lose."
         return text + f" The input that matters most is {self.matters_most}." * bool(
             self.matters_most
         )
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the reference, and any on draws that failed."""
-        found = [*self.reference.warnings, *self.doubts]
+        """Those of the reference, but that targets are judged by the draws, and any on failures."""
+        found = [own for own in self.reference.warnings if not own.startswith(appraisal.MISSED)]
+        found += self.doubts
+        for row in (own for own in self._targets if own["chance_met"] < 1 - LIKELY):
+            missed = f"{appraisal.MISSED} in {chance(1 - row['chance_met'])} of the draws"
+            advice = ". The levels meet it only on average, so tighten it to meet it more often"
+            found.append(f"{missed}: {row['target']}{advice * (self.levels == 'best on average')}.")
         if failed := self.failed:
             found.append(
                 f"{len(failed):,} of {len(self.records):,} draws failed. They count as losses, and "
@@ -139,10 +153,8 @@ class Risk:
 
     def summary(self) -> dict[str, Any]:
         """That of the reference, and the spread."""
-        summary, met = self.reference.summary(), [own.get("met") for own in self.records]
-        for n, row in enumerate(summary.get("targets", ())):
-            row["chance_met"] = sum(own[n] for own in met if own) / len(met)
-        return summary | {
+        return self.reference.summary() | {
+            **({"targets": self._targets} if self._targets else {}),
             "verdict": self.verdict,
             "reference_verdict": self.reference.verdict,
             "levels": self.levels,
@@ -174,8 +186,7 @@ class Risk:
     def tables(self) -> dict[str, Any]:
         """Every data frame, by the name of its file."""
         tables = self.reference.tables()
-        if "targets" in tables:
-            chances = [row["chance_met"] for row in self.summary()["targets"]]
+        if chances := [row["chance_met"] for row in self._targets]:
             tables["targets"] = tables["targets"].assign(chance_met=chances)
         return tables | {"draws": self.draws(), "uncertainty": self.uncertainty()}
 

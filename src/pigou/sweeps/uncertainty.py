@@ -1,5 +1,6 @@
 """What is not known of an instance: a range for each input, and draws from those ranges."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
@@ -8,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from pigou.formulation.arrays import Floats
-from pigou.formulation.errors import InputError, suggest
+from pigou.formulation.errors import InputError, PigouWarning, suggest
 from pigou.formulation.instance import Instance
 from pigou.formulation.travellers.classes import UserClass
 from pigou.formulation.travellers.rates import amount, with_amount
 from pigou.formulation.travellers.shifts import Shifts
+from pigou.instances import load_instance
 from pigou.instances.file.settings import checked_range
 from pigou.instances.tables.spelling import loose
+from pigou.outputs import provenance
 from pigou.solvers.calibration.estimates import (
     CONFIDENCE,
     MEAN_VALUE,
@@ -35,11 +38,12 @@ class Range:
     """An input's value in the instance, and the 10th and 90th percentile of a lognormal.
 
     Attributes:
-        unit: ``per minute`` for a θ, β or λ that is stated so, and else empty.
+        value: None for a key that is drawn by reading the instance again.
+        unit: ``per minute`` for a rate that is stated so, and else empty.
     """
 
     key: str
-    value: float
+    value: float | None
     low: float
     high: float
     unit: str = ""
@@ -51,12 +55,15 @@ class Range:
     @property
     def stated(self) -> list[Any]:
         """As ``[uncertainty]`` has it."""
-        ends = (float(f"{own:.6g}") for own in (self.low, self.high))
-        return [f"{own}/minute" if self.unit else own for own in ends]
+        return [self.typed(float(f"{own:.6g}")) for own in (self.low, self.high)]
+
+    def typed(self, value: float) -> float | str:
+        """A value as an instance file has it."""
+        return f"{value}/minute" if self.unit else value
 
 
 def inputs(instance: Instance) -> dict[str, float]:
-    """All that may be uncertain, by its key."""
+    """All that ``drawn`` can change, by its key."""
     scale = instance.source.settings.get("demand", {}).get("scale", 1.0)
     return {key: own for key, own in (dict(figures(instance)) | {SCALE: scale}).items() if own}
 
@@ -77,31 +84,56 @@ def calibrated_ranges(fitted: Instance, found: Sequence[ParameterEstimate]) -> l
     for own in usual_ranges(fitted):
         if fit := told.get(own.key):
             times = (fit.high / fit.value) ** (NINTH / NormalDist().inv_cdf((1 + CONFIDENCE) / 2))
-            own = replace(own, low=own.value / times, high=own.value * times)
+            middle = (own.low * own.high) ** 0.5
+            own = replace(own, low=middle / times, high=middle * times)
         ranges.append(own)
     return ranges
 
 
 def stated_ranges(instance: Instance, given: Mapping[str, Any]) -> list[Range]:
     """From the contents of ``[uncertainty]``."""
-    values, unit, ranges = inputs(instance), units(instance), []
-    spelled = {loose(key): key for key in values}
+    ranges = []
     for typed, ends in given.items():
-        if (key := spelled.get(loose(typed))) is None:
-            cause = f"{instance.name} has no input {typed!r} that can be drawn"
-            raise InputError(f"[uncertainty]: {cause}. {suggest(typed, values)}")
         try:
-            low, high = checked_range(ends)
-        except ValueError as error:
-            raise InputError(f"[uncertainty]: {key}: {error}") from None
-        own = Range(key, values[key], amount(low), amount(high), unit.get(key, ""))
-        if isinstance(low, str) != bool(own.unit) and _VALUE not in key:
-            raise InputError(
-                f"[uncertainty]: {key} is {own.value:g}{'/minute' * bool(own.unit)}, so give its "
-                f"range in that form too, as in {own.stated}."
-            )
-        ranges.append(own)
+            ranges.append(_stated(instance, typed, *checked_range(ends)))
+        except (InputError, ValueError) as error:
+            raise InputError(f"{instance.name}, [uncertainty]: {typed}: {error}") from None
+    if len({*map(loose, given)}) < len(given):
+        raise InputError(f"{instance.name}, [uncertainty]: a key is given twice, in two spellings")
     return ranges
+
+
+def _stated(instance: Instance, typed: str, low: float | str, high: float | str) -> Range:
+    values, is_rate = inputs(instance), isinstance(low, str)
+    if (key := {loose(own): own for own in values}.get(loose(typed))) is None:
+        own = Range(typed, None, amount(low), amount(high), "per minute" * is_rate)
+        try:
+            ends = [reread(instance, {typed: own.typed(float(x))}) for x in own.at(np.r_[-1, 1])]
+        except InputError as error:
+            raise InputError(str(error).replace(f"--set {typed}: ", "")) from None
+        if len({*map(provenance.fingerprint, ends)}) == 1:
+            raise InputError(f"it changes nothing in this instance. {suggest(typed, values)}")
+        return own
+    own = Range(key, values[key], amount(low), amount(high), units(instance).get(key, ""))
+    if _VALUE in key and not is_rate and own.low > 10 * values[key]:
+        raise InputError(f'a bare number is by the minute, so is it meant as "{low:g}/hour"?')
+    if _VALUE not in key and is_rate != bool(own.unit):
+        raise InputError(
+            f"it is {values[key]:g}{'/minute' * bool(own.unit)}, so give its range in that form "
+            f"too, as in {own.stated}."
+        )
+    return own
+
+
+def reread(instance: Instance, keys: Mapping[str, Any]) -> Instance:
+    """The instance from its files again, with these keys set. It has given its warnings before."""
+    if not keys:
+        return instance
+    if provenance.changed_parts(instance):
+        cause = "an instance that was made or changed in Python cannot be read again with this key"
+        raise InputError(f"{cause}. {suggest(next(iter(keys)), inputs(instance))}")
+    with warnings.catch_warnings(action="ignore", category=PigouWarning):
+        return load_instance(instance.source.settings, keys)
 
 
 def normal_scores(count: int, size: int, seed: int) -> Floats:
