@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import pytest
-from browsing import cards, column, faults, printed
+from browsing import cards, column, faults, picture, printed
+from helpers import expecting
 
 import pigou
-from pigou import Charge, Costs, Scheme
+from pigou import Charge, Costs, Scheme, Target
 from pigou.cli.display import figure
 from pigou.outputs import document
 from pigou.report.page import LOSES, PAYS, SOLVER, SURE
@@ -43,6 +44,16 @@ def test_it_answers_a_councils_questions(report, risk, screen):
     assert len(printed(page)) <= 4
 
 
+def test_the_page_says_where_most_forecasts_contradict_the_stated_one(town):
+    fewer = {"demand.scale": (0.5, 0.6)}
+    page = page_of(pigou.risk(town.problem, BRIDGES, draws=4, uncertainty=fewer, workers=1))
+    assert (page.status, page.answers[SURE].figure) == (
+        "It depends on the inputs",
+        "100% chance of a loss",
+    )
+    assert "the median forecast is −" in page.headline
+
+
 def test_schemes_come_by_merit_and_none_is_recommended_unless_it_pays(town):
     costs = {"dearer": Costs(9e7), "dear": Costs(8e7)}
     schemes = {name: replace(BRIDGES, costs=own) for name, own in costs.items()}
@@ -56,6 +67,46 @@ def test_schemes_come_by_merit_and_none_is_recommended_unless_it_pays(town):
         "Not tested",
     )
     assert free.tone != "good"
+
+
+@expecting("A target is missed")
+def test_a_scheme_that_misses_its_target_is_passed_over(town):
+    held = replace(BRIDGES, targets=[Target(links=[37], max_flow=1000)])
+    found = pigou.compare_schemes(
+        town.problem, {"held": held, "dear": replace(BRIDGES, costs=Costs(9e5))}
+    )
+    assert found.results["held"].net_present_value > found.results["dear"].net_present_value > 0
+    assert found.recommended == "dear"
+    (table,) = page_of(found).sections["lead"]["The targets"]
+    assert table.laid_out()["rows"][0]["cells"][0] == "held"
+
+
+def test_a_year_raises_what_is_added_to_todays_tolls(town):
+    today = pigou.Today(0.5 * town.instance.network.mask([25]))
+    found = pigou.solve(replace(town.instance, today=today), scheme=replace(BRIDGES, tolls="today"))
+    added = 250 * (found.revenue - 0.5 * found.baseline.flows[24])
+    assert f"raises {added:,.0f} more than today" in page_of(found).answers[PAYS].remark
+
+
+def test_a_licence_for_trucks_alone_is_on_the_map(town):
+    low, high = town.instance.classes
+    instance = replace(town.instance, classes=[low, replace(high, name="truck", pce=2)])
+    trucks = Scheme([Charge(links=[37, 39], per="trip", classes=["truck"], level=0.1)], name="b")
+    page = page_of(pigou.compare_schemes(instance, [replace(BRIDGES, costs=None), trucks]))
+    (layer,) = (own for own in page.layers if own.title == "Tolls and trip charges, b, truck")
+    assert list(layer.band_of.nonzero()[0] + 1) == [37, 39]
+    assert layer.unit == "money per vehicle"
+
+
+def test_the_maps_and_the_table_switch_by_period(report):
+    found = pigou.solve("town-day", scheme=Charge(links=[37], periods=["off-peak"], level=0.4))
+    page, flows = report(found), found.links().query("link == 37").flow
+    assert set(column(page, "Toll")) == {"0.00"}
+    before = picture(page)
+    with page.expect_event("load"):
+        page.click("#maps [data-period='1']")
+    assert (column(page, "Toll")[0], column(page, "Flow")[0]) == ("0.400", f"{flows.iloc[1]:,.0f}")
+    assert picture(page) != before
 
 
 def test_rounding_is_shown_as_nothing(town):

@@ -97,6 +97,13 @@ def test_a_capped_run_tells_its_own_figures_from_the_optimum(report, folders, to
     assert page.locator(".chart").first.locator("polygon").count() == 2
 
 
+def test_the_optimum_is_told_apart_from_a_rule_that_oscillates(town):
+    page = page_of(pigou.run(town.problem, method="newton", max_trials=20))
+    assert (page.tone, page.status) == ("good", "Optimum proven")
+    assert page.answers[SOLVER].figure == "Best possible"
+    assert page.headline.endswith("to win 99.9% of the possible gain; half did not converge.")
+
+
 def test_a_rule_or_a_method_that_did_not_converge_is_marked(report, folders, papers):
     run = pigou.run(papers.problem, "half", method="newton", max_trials=2)
     assert page_of(run).status == "A rule did not converge"

@@ -58,12 +58,34 @@ class Layer:
     @property
     def is_blank(self) -> bool:
         """Whether every value is next to nothing."""
-        return not any(band.strength for band in self.bands)
+        return not any(self.bands[own].strength for own in np.unique(self.band_of))
 
 
-def toll_layers(tolls: Mapping[str, Any], instance: Instance) -> list[Layer]:
-    """A map of each of these toll tables, by its title."""
-    return on_one_scale(tolls, f"{instance.currency or 'money'} per car")
+def charged(links: Any, instance: Instance) -> dict[str, Any]:
+    """What a trip on each link alone pays: a car's under an empty name, and then that of each class
+    which does not pay its pce times as much. Any that pays nothing is left out, unless all do."""
+    parts = [part for part in ("toll", "trip_charge") if part in links]
+    car: Any = sum(links[part] for part in parts)
+    found: dict[str, Any] = {"": car}
+    for name, rows in instance.named.items():
+        pce = instance.pce[rows[0]]
+        own = sum(links.get(f"{part}_{name}", pce * links[part]) for part in parts)
+        found |= {} if np.allclose(own, pce * car, 1e-9, 0, equal_nan=True) else {name: own}
+    return {name: own for name, own in found.items() if own.any()} or {"": car}
+
+
+def toll_layers(cases: Mapping[str, Any], instance: Instance, more: int = 0) -> list[Layer]:
+    """A map of the first who is ``charged`` in each table of links, by the end of its title, and
+    then of so many ``more`` in the first table."""
+    each = [
+        [(end, *own) for own in charged(links, instance).items()] for end, links in cases.items()
+    ]
+    tolls, units = {}, []
+    for end, name, paid in [own[0] for own in each] + each[0][1 : 1 + more]:
+        title = "Tolls" + " and trip charges" * ("trip_charge" in cases[end]) + end
+        tolls[title + f", {name}" * bool(name)] = paid
+        units.append(f"{instance.currency or 'money'} per {'vehicle' if name else 'car'}")
+    return [replace(own, unit=u) for own, u in zip(on_one_scale(tolls, ""), units, strict=True)]
 
 
 def flow_change_layers(flows: Mapping[str, Any], links: Any, instance: Instance) -> list[Layer]:
@@ -74,16 +96,9 @@ def flow_change_layers(flows: Mapping[str, Any], links: Any, instance: Instance)
     return on_one_scale(changes, f"vehicles, against {instance.baseline.words}", noise, signed=True)
 
 
-def charged(links: Any) -> tuple[str, Any]:
-    """A title, and what a car pays for a trip on each link alone."""
-    if "trip_charge" not in links or links["trip_charge"].isna().all():
-        return "Tolls", links["toll"]
-    return "Tolls and trip charges", links["toll"] + links["trip_charge"]
-
-
 def toll_layer(links: Any, instance: Instance) -> Layer:
     """The tolls."""
-    return toll_layers(dict([charged(links)]), instance)[0]
+    return toll_layers({"": links}, instance)[0]
 
 
 def flow_change_layer(links: Any, instance: Instance) -> Layer:

@@ -12,7 +12,7 @@ for (const figure of figures) figure.values = inPeriod(figure.values);
 for (const layer of data.layers) if (!layer.nodes) layer.band_of = inPeriod(layer.band_of);
 
 function showPeriod(number) {
-  location.hash = `period-${number}`;
+  history.replaceState(null, "", `#period-${number}`);
   location.reload();
 }
 for (const button of switches) {

@@ -32,7 +32,7 @@ TOPICS: dict[str, Callable[[Page], None]] = {
     "schemes": schemes.add_comparison,
     "charges": council.add,
     "percentiles": risk.add,
-    "targets": council.add_targets,
+    "objective": council.add_targets,
     "net_present_value": council.add_appraisal,
     "scan": schemes.add_scan,
     "passed": verification.add,

@@ -4,7 +4,7 @@ from pigou.report.page import LOSES, PAYS, SOLVER, SURE, Page
 from pigou.report.parts import Card, Table
 from pigou.report.topics.schemes import is_about_levels
 from pigou.report.topics.solution import CERTIFICATE
-from pigou.report.wording import Form, counted, percent, text
+from pigou.report.wording import Form, chance, counted, percent, text
 
 
 def add(page: Page) -> None:
@@ -51,8 +51,9 @@ def _pays(page: Page) -> Card:
     if (value := summary.get("net_present_value")) is None:
         remark = "Setting it up and running it are left out. Add [costs] to the scheme."
         return Card("Costs not counted", remark)
-    raised, spent = (page.money(summary[name]) for name in ("yearly_revenue", "yearly_cost"))
-    setup = page.money(summary["costs"]["setup"])
+    names = "yearly_added_revenue", "yearly_cost", "setup_cost"
+    raised, spent, setup = (page.money(summary[name]) for name in names)
+    raised += f" more than {page.baseline}" * bool(page.before("revenue"))
     remark = f"in net present value. A year raises {raised} and costs {spent}. Setup is {setup}."
     return Card(page.change(value), remark, "bad" if value < 0 else "plain")
 
@@ -82,18 +83,21 @@ def _loses(page: Page) -> Card:
 
 
 def add_targets(page: Page) -> None:
-    """What each target reached, and what it costs."""
-    rows = page.tables["targets"].dropna(axis="columns", how="all")
+    """What each target reached, and what it costs. A comparison has those of every scheme."""
+    if (rows := page.tables.get("scheme_targets", page.tables.get("targets"))) is None:
+        return
+    title = "The targets" if "scheme" in rows else f"Targets{page.of_scheme}"
     columns: dict[str, tuple[str, Form]] = {
+        "scheme": ("Scheme", text),
         "target": ("Target", text),
         "unit": ("Unit", lambda unit: page.money_unit if unit == "money" else unit),
         "limit": ("Limit", text),
         "reached": ("Reached", lambda value: text(round(value, 2))),
-        "met": ("Met", text),
-        "chance_met": ("Draws that meet it", percent),
+        "met": ("Met as stated" if "chance_met" in rows else "Met", text),
+        "chance_met": ("Forecasts that meet it", chance),
         "shadow_price": ("Gain from easing it by one", page.price),
     }
-    page.section(f"Targets{page.of_scheme}", Table(rows, columns), place="lead")
+    page.section(title, Table(rows.dropna(axis="columns", how="all"), columns), place="lead")
 
 
 def add_appraisal(page: Page) -> None:
@@ -101,7 +105,7 @@ def add_appraisal(page: Page) -> None:
     summary, terms = page.summary, page.summary["appraisal"]
     if "schemes" in summary or not is_about_levels(page):
         return
-    setup, times = summary["costs"]["setup"], terms["per_year"]
+    setup, times = summary["setup_cost"], terms["per_year"]
     life = summary["present_benefits"], setup - summary["present_costs"]
     rows = [
         ("Welfare gain", summary["yearly_gain"], life[0]),

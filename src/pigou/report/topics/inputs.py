@@ -52,5 +52,7 @@ def _settings(page: Page) -> Iterator[tuple[str, str]]:
             for key, value in section.items()
             if value
         }
+        if isinstance(value := values.get("value_of_time"), float):
+            values["value_of_time"] = f"{text(60 * value)}/hour"
         if values:
             yield title.capitalize(), text(values)

@@ -25,14 +25,16 @@ def add(page: Page) -> None:
     links, before, key = page.links, page.baseline, page.instance.baseline.key
     if "toll" not in links:
         return
-    apart = _charged_apart(page, "toll")
-    tolls = {"toll": "Car toll" if apart else "Toll"} | {f"toll_{c}": f"Toll, {c}" for c in apart}
-    tolls |= {"cross_toll": "Of it, for other links", key("toll"): f"{tolls['toll']}, {before}"}
-    tolls |= {"trip_charge": "Licence or capped charge"}
-    tolls |= {key(f"toll_{c}"): f"Toll, {c}, {before}" for c in _charged_apart(page, key("toll"))}
-    for name, title in tolls.items():
+    titles = {"toll": "Car toll" if _charged_apart(page, "toll") else "Toll"}
+    titles |= {f"toll_{c}": f"Toll, {c}" for c in _charged_apart(page, "toll")}
+    titles |= {"cross_toll": "Of it, for other links", key("toll"): f"{titles['toll']}, {before}"}
+    titles |= {key(f"toll_{c}"): f"Toll, {c}, {before}" for c in _charged_apart(page, key("toll"))}
+    titles["trip_charge"] = once = "Licence or capped charge"
+    titles |= {f"trip_charge_{c}": f"{once}, {c}" for c in _charged_apart(page, "trip_charge")}
+    for name, title in titles.items():
         if name in links:
             page.columns[name] = Column(page.instance.in_money(title), links[name], decimals=2)
+            page.sorted_by = page.sorted_by if links[page.sorted_by].any() else name
     page.columns["flow"] = Column("Flow", links["flow"])
     if key("flow") in links:
         page.columns[key("flow")] = Column(f"Flow, {before}", links[key("flow")])
@@ -44,44 +46,36 @@ def add(page: Page) -> None:
         if name in links and (name != "speed" or page.instance.network.speed_unit):
             page.columns[name] = Column(title, links[name], decimals=2)
     page.layers += maps(page, {page.of_scheme: links})
-    card = tolls_card(page, charged(links)[1])
-    if "trip_charge" in links:
-        remark = f"{card.remark} That is for a trip on one link: a licence or a cap is paid once."
-        unpaid = Card("Charges on a trip", "Cars pay nothing, but other vehicles do.")
-        card = replace(card, remark=remark) if card.links else unpaid
-    page.answers[CHARGE] = card
+    card = tolls_card(page, links["toll"] + links.get("trip_charge", 0))
+    once = " That is for a trip on one link: a licence or a cap is paid once."
+    page.answers[CHARGE] = replace(card, remark=card.remark + once * ("trip_charge" in links))
 
 
 def maps(page: Page, cases: Mapping[str, Any]) -> list[Layer]:
     """The tolls and the change in flow of each table of links, by the end of their titles, and
-    the page's own tolls by class. All tolls share one scale, and all changes another."""
-    paid = zip(cases, map(charged, cases.values()), strict=True)
-    tolls = {title + name: own for name, (title, own) in paid}
-    for name in _charged_apart(page, "toll")[:MAPPED]:
-        tolls[f"Tolls{next(iter(cases))}, {name}"] = page.links[f"toll_{name}"]
+    the first one's tolls by class. All tolls share one scale, and all changes another."""
     flows = {f"Change in flow{name}": own["flow"] for name, own in cases.items()}
-    layers = toll_layers(tolls, page.instance)
+    layers = toll_layers(cases, page.instance, MAPPED)
     pairs = zip(layers, flow_change_layers(flows, page.links, page.instance), strict=False)
-    by_class = (replace(one, unit=f"{page.money_unit} per vehicle") for one in layers[len(flows) :])
-    return [*chain(*pairs), *by_class]
+    return [*chain(*pairs), *layers[len(flows) :]]
 
 
 def _charged_apart(page: Page, toll: str) -> list[str]:
     """The classes that do not pay this column's toll times their pce."""
     links = page.links
     return [
-        c.name
-        for c in page.instance.classes
-        if (own := f"{toll}_{c.name}") in links
-        and not np.allclose(links[own], c.pce * links[toll], 1e-9, 0)
+        name
+        for name, rows in page.instance.named.items()
+        if (own := f"{toll}_{name}") in links
+        and not np.allclose(links[own], page.instance.pce[rows[0]] * links[toll], 1e-9, 0)
     ]
 
 
 def tolls_card(page: Page, tolls: Any, present: Any = None) -> Card:
     """How high these tolls go, on how many links, and the highest beside the ``present``."""
     payer = "per car"
-    if apart := _charged_apart(page, "toll"):
-        paid = np.array([tolls, *(page.links[f"toll_{name}"] for name in apart)])
+    if apart := [own for name, own in charged(page.links, page.instance).items() if name]:
+        paid = np.array([tolls, *apart])
         tolls = np.take_along_axis(paid, np.abs(paid).argmax(axis=0)[None], axis=0)[0]
         payer, present = "for the class that pays most", None
     tolls = np.nan_to_num(np.asarray(tolls, dtype=float), posinf=0, neginf=0).round(9)

@@ -8,11 +8,9 @@ from pigou.report.charts import Axis, Chart, Series
 from pigou.report.page import SURE, Page
 from pigou.report.parts import Card, Table
 from pigou.report.topics.solution import CERTIFICATE
-from pigou.report.wording import Form, percent, text
+from pigou.report.wording import LIKELY, Form, chance, percent, text
 
 TITLES = {"net_present_value": "Net present value", "welfare_gain": "Welfare gain"}
-LIKELY = 0.1
-"""The chance of a loss above which a recommendation is in doubt."""
 _INPUTS = {
     "scale": "the number of trips",
     "mean_value_of_time": "the values of time",
@@ -31,21 +29,23 @@ _LEVELS = {
 
 
 def in_words(key: str) -> str:
-    """What an input's key stands for."""
+    """What an input's key stands for, or else the key."""
     section, _, name = key.rpartition(".")
-    owner = section.removeprefix("classes.").removesuffix(".shift")
-    return _INPUTS[name] + f" of {owner}" * section.startswith("classes.")
+    owner = section.removesuffix(".shift").partition(".")[2]
+    return _INPUTS[name] + f" of {owner}" * bool(owner) if name in _INPUTS else key
 
 
 def _in_the_pages_units(page: Page) -> list[dict[str, Any]]:
     """The rows of the ranges, with values of time by the hour."""
     rows = page.tables["uncertainty"].to_dict("records")
     for row in rows:
-        times, unit = 1, row["unit"] or f"per {page.currency or 'unit of money'}"
+        times, unit = 1, row["unit"]
         if row["key"].endswith("value_of_time"):
             times, unit = 60, f"{page.money_unit} an hour"
         elif row["key"].endswith("scale"):
             unit = "times the table"
+        elif not unit and in_words(row["key"]) != row["key"]:
+            unit = f"per {page.currency or 'unit of money'}"
         row |= {
             "times": times,
             "unit": unit,
@@ -58,15 +58,22 @@ def _in_the_pages_units(page: Page) -> list[dict[str, Any]]:
 def add(page: Page) -> None:
     """How sure the outcome is, a picture of its range, and what makes that range."""
     summary, judged = page.summary, page.summary["judged_by"]
-    low, _, high = summary["percentiles"][judged].values()
-    chance, most = summary["chance_of_loss"], summary["matters_most"]
+    low, median, high = summary["percentiles"][judged].values()
+    loss, most = summary["chance_of_loss"], summary["matters_most"]
     ends = (f"a {'loss' if own < 0 else 'gain'} of {page.money(abs(own))}" for own in (low, high))
     remark = f"{TITLES[judged]} in 8 of 10 forecasts: between {' and '.join(ends)}."
     remark += f" What matters most is {in_words(most)}." if most else ""
-    figure = f"{chance:.0%} chance of a loss" if chance else f"No loss in {summary['draws']} draws"
-    page.answers[SURE] = Card(figure, remark, "doubt" if chance > LIKELY else "plain")
-    if page.tone == "good" and chance > LIKELY:
-        page.tone, page.status = "doubt", "Pays, with a risk of loss"
+    figure = f"{chance(loss)} chance of a loss" if loss else f"No loss in {summary['draws']} draws"
+    page.answers[SURE] = Card(figure.capitalize(), remark, "doubt" if loss > LIKELY else "plain")
+    missed = max((1 - row["chance_met"] for row in summary.get("targets", ())), default=0)
+    if page.tone != "bad" and missed > LIKELY:
+        page.tone, page.status = "doubt", f"A target is missed in {chance(missed)} of forecasts"
+    elif page.tone in ("good", "plain") and loss > LIKELY:
+        page.tone, page.status = "doubt", "A risk of loss"
+    if (summary[judged] > page.resolution) != (median > page.resolution):
+        page.tone, page.status = "doubt", "It depends on the inputs"
+        page.headline += " That is for the inputs as stated, but the median forecast is "
+        page.headline += f"{page.change(median)}."
     checked = page.sections["details"][CERTIFICATE]
     checked[checked.index(summary["verdict"])] = summary["reference_verdict"]
 
@@ -82,7 +89,7 @@ def add(page: Page) -> None:
     charts = [Chart(TITLES[judged], across, money, series)]
     if most:
         dots = Series("", draws[most] * ranges[0]["times"], draws[judged], style="dots")
-        across = Axis(f"{in_words(most).removeprefix('the ')}, {ranges[0]['unit']}")
+        across = Axis(f"{in_words(most).removeprefix('the ')}, {ranges[0]['unit']}".rstrip(", "))
         charts.append(Chart("What matters most", across, money, [dots]))
     once = ", in the modelled hours"
     titles = TITLES | {"welfare_gain": f"Welfare gain{once}", "revenue": f"Revenue{once}"}

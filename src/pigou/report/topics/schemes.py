@@ -8,6 +8,7 @@ import numpy as np
 
 from pigou.report import scans
 from pigou.report.charts import Axis, Chart, Series
+from pigou.report.layers import charged
 from pigou.report.page import GAIN, Page
 from pigou.report.parts import Card, Column, Table
 from pigou.report.topics.links import maps
@@ -35,12 +36,15 @@ def add(page: Page) -> None:
     if not is_about_levels(page):
         return
     charges = page.tables["charges"]
-    places = charges.drop_duplicates(["where", "classes"]).to_dict("records")
-    where = "; ".join(f"{row['where']}, paid by {row['classes']}" for row in places[:FEW])
-    page.caption = f"The scheme “{summary['scheme']}”: {where}{'; and more' * (len(places) > FEW)}."
+    rows = charges.to_dict("records")
+    places = [
+        *dict.fromkeys(f"{own['where']}, paid by {own['classes']}{_when(own)}" for own in rows)
+    ]
+    where = "; ".join(places[:FEW]) + "; and more" * (len(places) > FEW)
+    page.caption = f"The scheme “{summary['scheme']}”: {where}."
     if len(charges) <= FEW:
         title = next(iter(page.answers))
-        page.answers[title] = _charges_card(page, charges.to_dict("records"))
+        page.answers[title] = _charges_card(page, rows)
     if summary["objective"] == "revenue":
         most, gain = page.money(summary["revenue"]), summary["welfare_gain"]
         page.headline = f"These charges raise the most revenue, {most}. They {outcome(page, gain)}."
@@ -50,12 +54,15 @@ def add(page: Page) -> None:
         _add_charges(page, charges)
 
 
+def _when(charge: Mapping[str, Any]) -> str:
+    return "" if charge.get("periods", "all") == "all" else f", during {charge['periods']}"
+
+
 def _charges_card(page: Page, charges: list[Mapping[str, Any]]) -> Card:
     remarks = []
     for row in charges:
         price = f"{page.price(row['level'])} " * (len(charges) > 1)
         payers = "" if row["classes"] == "all" else f", from {row['classes']}"
-        when = "" if row.get("periods", "all") == "all" else f", during {row['periods']}"
         held = f", {row['state']}" if "bound" in row["state"] else ""
         unit = row["per"].replace("length", "unit of length")
         area = row["where"].startswith(("into", "out of", "within"))
@@ -66,7 +73,7 @@ def _charges_card(page: Page, charges: list[Mapping[str, Any]]) -> Card:
         payers += (
             f", with the factors {row['factors']}" if isinstance(row.get("factors"), str) else ""
         )
-        remarks.append(f"{row['charge']}: {price}for {where}{payers}{when}{held}.")
+        remarks.append(f"{row['charge']}: {price}for {where}{payers}{_when(row)}{held}.")
     if page.summary.get("fixed_tolls"):
         remarks.append("The scheme's fixed tolls are charged too.")
     return Card(" and ".join(page.price(row["level"]) for row in charges), " ".join(remarks))
@@ -135,7 +142,7 @@ def add_comparison(page: Page) -> None:
     own = next(row for row in rows if row["scheme"] == leader)
     gain, share = own["welfare_gain"], own["share_of_first_best"]
     page.headline = f"The charges of “{leader}” {outcome(page, gain)}."
-    if rows[1:]:
+    if rows[1:] and gain == max(row.get("welfare_gain") or 0 for row in rows):
         page.headline = f"“{leader}” does best of {len(rows)} schemes. Its charges "
         page.headline += f"{outcome(page, gain)}."
     page.about[-1] = counted(len(rows), "scheme")
@@ -172,12 +179,14 @@ def _style(row: Mapping[str, Any]) -> str:
 
 def _add_totals(page: Page, rows: list[Mapping[str, Any]]) -> None:
     roads = page.summary.get("road_gain")
+    raised = "Added revenue" if page.before("revenue") else "Revenue"
     columns: Columns = {
         "scheme": ("Scheme", text),
         "net_present_value": ("Net present value", page.change),
         "benefit_cost_ratio": ("Benefit-cost ratio", lambda own: text(own and round(own, 2))),
-        "yearly_revenue": ("Revenue a year", page.money),
+        "yearly_added_revenue": (f"{raised} a year", page.money),
         "yearly_cost": ("Running cost a year", page.money),
+        "setup_cost": ("Setup", page.money),
     }
     if terms := page.summary.get("appraisal"):
         page.section(
@@ -233,7 +242,7 @@ def _add_class_gains(page: Page, rows: list[Mapping[str, Any]]) -> None:
     page.section(
         "What each class gains or loses",
         Table(rows, columns, style=_style),
-        "Gains before any refund add up with the revenue to the welfare gain.",
+        "The columns before the welfare gain add up to it.",
         place="lead",
     )
 
@@ -241,9 +250,11 @@ def _add_class_gains(page: Page, rows: list[Mapping[str, Any]]) -> None:
 def _add_links(page: Page, ranked: list[str]) -> None:
     """The other schemes' tolls and flows, in the table of links and on maps."""
     links = page.tables["scheme_links"]
-    leader, others = ranked[0], [(own, links[links["scheme"] == own]) for own in ranked[1:MAPPED]]
-    for number, (name, own) in enumerate(others):
-        tolls, flows = own["toll"].to_numpy(), own["flow"].to_numpy()
+    cases = {
+        own: links[links["scheme"] == own].dropna(axis=1, how="all") for own in ranked[:MAPPED]
+    }
+    for number, (name, own) in enumerate([*cases.items()][1:]):
+        tolls, flows = next(iter(charged(own, page.instance).values())), own["flow"]
         page.columns[f"scheme_{number}_toll"] = Column(f"Toll, {name}", tolls, decimals=2)
         page.columns[f"scheme_{number}_flow"] = Column(f"Flow, {name}", flows)
-    page.layers[:] = maps(page, {f", {name}": own for name, own in [(leader, page.links), *others]})
+    page.layers[:] = maps(page, {f", {name}": own for name, own in cases.items()})

@@ -50,7 +50,8 @@ def add(page: Page) -> None:
             page.headline = f"Roads without tolls {outcome(page, gain)}."
         elif is_free:
             page.headline = "This is the traffic without tolls."
-        page.answers = {"What is charged": page.answers.pop(CHARGE), **page.answers}
+        if summary.get("levels") != "best on average":
+            page.answers = {"What is charged": page.answers.pop(CHARGE), **page.answers}
     elif is_loss(page, toll_gain(summary)):
         before = "today's tolls" if summary.get("road_gain") else page.baseline
         page.tone, page.status = "bad", f"Worse than {before}"

@@ -12,7 +12,7 @@ SHOWN = 5
 def add_origins(page: Page) -> None:
     """The origins whose travellers fare best and worst, and a map of all."""
     origins, before = page.tables["origins"].dropna(), page.instance.baseline.key("trips")
-    if not (origins["surplus_change"].abs() > page.resolution).any():
+    if len(origins) < 2 or not (origins["surplus_change"].abs() > page.resolution).any():
         return
     refunded = "gain_after_refund" in origins
     final = origins["gain_after_refund" if refunded else "surplus_change"]
@@ -40,6 +40,7 @@ def add_origins(page: Page) -> None:
     )
     gains = dict(zip(origins["origin"].tolist(), origins["final"], strict=True))
     unit = f"{page.money_unit} a trip, against {page.baseline}" + ", after the refund" * refunded
+    unit += ", all periods" * bool(page.instance.periods)
     page.layers.append(
         node_layer(
             f"Gain by origin{page.of_scheme}",

@@ -7,7 +7,6 @@ from pigou.report.page import CHARGE, SOLVER, Page
 from pigou.report.parts import Card, Row, Table
 from pigou.report.topics.solution import (
     CERTIFICATE,
-    against_the_best,
     from_roads,
     is_loss,
     of_the_ceiling,
@@ -19,6 +18,8 @@ from pigou.report.wording import Form, counted, percent, text, times
 TRIALS = "Trial and error"
 MUCH = 0.05
 """A rule that loses more than this share of the possible gain has not found the best tolls."""
+NAMED = 3
+"""How many rules the headline names."""
 
 _STOPS = {
     "phi": "flows settled",
@@ -27,12 +28,11 @@ _STOPS = {
     "settled": "tolls settled",
     "limits": "limits on tolls",
     "max_trials": "last trial",
-    "failed": "failed",
 }
 
 
 def add(page: Page) -> None:
-    """What each rule's tolls gain. All that is the optimum's, and not a rule's, says so."""
+    """The optimum, and then how each rule fared. All that is the optimum's says so."""
     summary = page.summary
     best, experiment = summary["welfare_gain"], summary["experiment"]
     possible = toll_gain(summary)
@@ -41,21 +41,24 @@ def add(page: Page) -> None:
         for row in summary["rules"]
     ]
     ranked = sorted(rules, key=lambda row: (row["welfare_gap"] or 0, row["toll_gap"]))
-    leader, last = ranked[0], ranked[-1]
-    page.headline = _headline(page, leader, len(rules))
-    if is_loss(page, last["gain"]):
+    leader, solver = ranked[0], page.answers[SOLVER]
+    is_proven = summary.get("proven") and solver.tone == "good"
+    fared = "; ".join(f"{row['rule']} {_fared(page, row)}" for row in ranked[:NAMED])
+    page.headline = "The optimum is proven: its tolls" if is_proven else "The best tolls found"
+    page.headline += f" {outcome(page, best)}. By trial and error, {fared}."
+    if is_loss(page, leader["gain"]):
         page.tone, page.status = "bad", f"A rule does worse than {page.baseline}"
-    elif page.tone != "bad" and any(_went_wrong(row, page) for row in rules):
+    elif page.tone != "bad" and all(_went_wrong(row, page) for row in rules):
         page.tone, page.status = "doubt", "A rule did not converge"
-    elif page.tone != "bad" and (last["welfare_gap"] or 0) > MUCH:
-        page.tone, page.status = "doubt", f"A rule loses {percent(last['welfare_gap'])} of the gain"
-    elif page.tone != "bad" and last["gain"] is None and last["toll_gap"] > MUCH:
-        page.tone, page.status = "doubt", "A rule ended far from the best tolls"
+    elif (
+        page.tone != "bad"
+        and leader["toll_gap" if leader["gain"] is None else "welfare_gap"] > MUCH
+    ):
+        page.tone, page.status = "doubt", "No rule reached the optimum"
     elif page.tone == "good":
-        page.status = "Near the best tolls"
+        page.status = "Optimum proven" if is_proven else "Optimum found"
 
     limited = any(experiment[name] for name in ("coin", "cap", "max_change"))
-    unlimited = " without the limits on tolls" * limited
     charge = page.answers[CHARGE]
     cap = f" The rules charged at most {page.price(experiment['cap'])}." * bool(experiment["cap"])
     gains = "; ".join(f"{row['rule']} {page.change(row['gain'])}" for row in ranked[1:])
@@ -66,35 +69,31 @@ def add(page: Page) -> None:
         ),
         f"What {leader['rule']} gains": Card(
             page.change(leader["gain"]),
-            f"in welfare over {page.baseline}, against {page.change(best)} for the best tolls."
+            f"by trial and error, with tolls {percent(leader['toll_gap'])} from the best."
             + from_roads(page)
             + of_the_ceiling(summary, leader.get("share_of_ceiling"))
             + f" Other rules: {gains}." * bool(gains)
             + f" Each is the median of {seeds} seeds." * (seeds > 1),
             "bad" if is_loss(page, leader["gain"]) else "plain",
         ),
-        SOLVER: against_the_best(
-            page,
-            summary,
-            f"{percent(leader['toll_gap'])} off",
-            "That is how far its last tolls are from the best.",
-        ),
+        SOLVER: solver,
     }
+    unlimited = " without the limits on tolls" * limited
     page.caption = f"These figures are those of the best tolls{unlimited}, and not of a rule."
     page.cards = {"Welfare gain": Card(page.change(best), f"over {page.baseline}")} | page.cards
     _add_rules(page, rules)
     page.section(CERTIFICATE, f"The best tolls. {summary['reference_verdict']}", place="details")
 
 
-def _headline(page: Page, leader: Row, count: int) -> str:
-    which = f"the rule {leader['rule']}" + f" (the best of {count})" * (count > 1)
-    start = f"After {counted(leader['trials'], 'trial')}, the tolls of {which}"
-    if (lost := leader["welfare_gap"]) is None:
-        return f"{start} are {percent(leader['toll_gap'])} from the best, which gain nothing."
-    rest = f"They lose {times(lost)}" if lost > 1 else f"That is {percent(1 - lost)} of"
-    whole = "the possible gain" if page.summary.get("proven") else "the best gain found"
-    whole += " from tolls" * bool(page.summary.get("road_gain"))
-    return f"{start} {outcome(page, leader['gain'])}. {rest} {whole}."
+def _fared(page: Page, rule: Row) -> str:
+    """What a rule came to, to follow its name."""
+    if _went_wrong(rule, page):
+        return "failed" if rule["stopped"] == "failed" else "did not converge"
+    if (lost := rule["welfare_gap"]) is None:
+        return f"ended {percent(rule['toll_gap'])} from them"
+    share = f"lose {times(lost)}" if lost > 1 else f"win {percent(1 - lost)} of"
+    whole = "the possible gain" if page.summary.get("proven") else "that gain"
+    return f"took {counted(rule['trials'], 'trial')} to {share} {whole}"
 
 
 def _went_wrong(row: Row, page: Page) -> bool:
@@ -115,15 +114,22 @@ def _add_rules(page: Page, rules: list[Row]) -> None:
         "trials_to_1_percent": ("Trials to 1%", text),
         "trials_to_0.1_percent": ("Trials to 0.1%", text),
     }
-    rows = [{**row, "ending": _STOPS.get(row["stopped"], row["stopped"])} for row in rules]
+    rows = [
+        {
+            **row,
+            "ending": _fared(page, row)
+            if _went_wrong(row, page)
+            else _STOPS.get(row["stopped"], row["stopped"]),
+        }
+        for row in rules
+    ]
 
     def style(row: Row) -> str:
         return "wrong" * (_went_wrong(row, page) or is_loss(page, row["gain"]))
 
-    page.section(TRIALS, Table(rows, columns, style=style))
     add_charts(page)
     note = "Gaps are relative distances from the best tolls and their flows, which no rule saw."
-    page.section(TRIALS, note)
+    page.section("How each rule fared", Table(rows, columns, style=style), note, place="lead")
 
 
 def add_charts(page: Page) -> None:
