@@ -22,7 +22,7 @@ from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.calibration import outliers
 from pigou.solvers.calibration.posterior import Posterior
-from pigou.solvers.calibration.prediction import TOLERANCE, Jacobian, Prediction
+from pigou.solvers.calibration.prediction import TOLERANCE, Prediction
 from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import Unknowns
 from pigou.solvers.equilibrium.generation import on_one_set
@@ -124,8 +124,13 @@ class Fit:
 
     @property
     def outlying(self) -> Mask:
-        """The counts that the fit leaves out or hardly weighs, by survey and link."""
-        far = np.abs(self.prediction.relative_errors) > outliers.OUTLYING * self.noise
+        """The counts that the fit leaves out or hardly weighs, by survey and link. Those on links
+        that no route uses are not among them, since they show a fault of the model."""
+        return self._far & ~self.prediction.unrouted
+
+    @property
+    def _far(self) -> Mask:
+        far = outliers.far(self.prediction, self.noise)
         return np.asarray(((far | self.broken) & (self.prediction.scales > 0)).any(axis=1))
 
     @property
@@ -138,11 +143,16 @@ class Fit:
         """Where the fit or its intervals should not be taken at face value."""
         far = np.abs(self.point[: self.unknowns.leading]).max(initial=0) > SURPRISING
         network, misses = self.problem.instance.network, np.abs(self.prediction.errors.sum(axis=1))
-        worst = (misses * self.outlying).max(axis=0)
-        links = [link for link in np.argsort(-worst) if worst[link]]
+        worst = (misses * self._far).max(axis=0)
+        links, unrouted = (
+            some([network.describe(link) for link in np.argsort(-own) if own[link]], 4)
+            for own in (worst * ~self.prediction.unrouted, worst * self.prediction.unrouted)
+        )
         said = {
-            f"The fit leaves out the counts on {some(map(network.describe, links), 4)}, which no "
-            "likely model comes near. Check the counter there, the network and its routes.": links,
+            f"The fit leaves out the counts on {links}, which no likely model comes near. Check "
+            "the counter there, the network and its routes.": links,
+            f"Traffic is counted on {unrouted}, which none of the model's routes use. No fit can "
+            "put it there, so check the network and its routes.": unrouted,
             f"The fit was still improving after {MAX_STEPS} steps.": not self.converged,
             f"The fit stopped growing routes after {ROUTE_ROUNDS} rounds, at a route gap of "
             f"{self.prediction.route_gap:.1e}, which is short of routes.gap. Calibrate the fitted "
@@ -176,15 +186,8 @@ class Fit:
 
     def finished(self) -> Self:
         """At the least χ², with its posterior, and with what the counts cannot tell held."""
-        # A large model that fits some of the counts is near enough, and its steps are dear.
-        near = (
-            self._tested()
-            if self.converged and not self.prediction.jacobian.whole
-            else self.rough()
-        )
-        jacobian = near.prediction.jacobian
-        near = near._screened(jacobian)
-        posterior = near._posterior(jacobian)
+        near = self.rough()
+        posterior = near._posterior()
         held = self._untold(posterior)
         point = near.point - near.point[held] @ posterior.following(held)
         prediction = near.prediction.at(np.where(held, 0.0, point))
@@ -199,22 +202,36 @@ class Fit:
         return self.prediction.unknowns
 
     def rough(self) -> Self:
-        """Near the least χ², without the counters that a quick test finds broken."""
-        return self._tested().served(ROUGHLY)
+        """Near the least χ², without the counters that are broken.
 
-    def _tested(self) -> Self:
-        # What the counts could not tell even if every cell were known need not be tried.
-        # Nor need what an earlier fit held: it would stand in for a parameter at its limit.
-        now = self.prediction
-        hopeless = self._untold(Posterior.of_leading(now.jacobian, self.least_noise))
-        broken = outliers.broken_counters(now, now.jacobian, self.noise, whole=False)
-        return replace(self, held=self.held | hopeless, broken=broken)
+        They are sought first, since a fit that has bent to a wrong count hides it. If the fit names
+        others, it starts afresh, so that no route or step is owed to a count that is left out.
+        """
+        whole = self.prediction.jacobian.whole
+        broken = outliers.broken_counters(self.prediction, self.noise, whole=whole)
+        if self.converged and not whole:
+            # A large model that fits some of the counts is near enough, and its steps are dear.
+            return self._leaving(broken & outliers.missed(self.prediction))
+        fit = self.without(broken)
+        for _ in range(SCREENINGS * whole):
+            broken = outliers.broken_counters(fit.prediction, fit.noise, whole=True)
+            if np.array_equal(broken, fit.broken):
+                break
+            fit = self.without(broken)
+        return replace(fit, broken=fit.broken & outliers.missed(fit.prediction))
 
     def without(self, broken: Mask) -> Self:
-        """Near the least χ² again, if these counters are news to it."""
-        if not (broken & self.used).any():
-            return self
-        return replace(self, broken=self.broken | broken).served(ROUGHLY)
+        """Near the least χ² of all other counters."""
+        return self._leaving(broken).served(ROUGHLY)
+
+    def _leaving(self, broken: Mask) -> Self:
+        # What the counts could not tell even if every cell were known need not be tried.
+        # Nor need what an earlier fit held: it would stand in for a parameter at its limit.
+        surveys = [replace(own, broken=broken) for own in self.prediction.surveys]
+        fit = replace(self.to(surveys), broken=broken)
+        jacobian = fit.prediction.jacobian
+        known = Posterior.of_leading(jacobian, self.least_noise, jacobian.by_row(fit.used))
+        return replace(fit, held=self.held | self._untold(known))
 
     def served(self, enough: float) -> Self:
         """``descended``, and again for as long as generated routes have to grow."""
@@ -247,18 +264,8 @@ class Fit:
                 return replace(fit, converged=True)
         return replace(fit, converged=False)
 
-    def _screened(self, jacobian: Jacobian) -> Self:
-        """Fitted without the counters that are broken, until the test names the same again."""
-        fit = self
-        for _ in range(SCREENINGS * jacobian.whole):
-            broken = outliers.broken_counters(fit.prediction, jacobian, fit.noise, whole=True)
-            if np.array_equal(broken, fit.broken):
-                break
-            fit = replace(fit, broken=broken)
-            fit = replace(fit, posterior=fit._posterior(jacobian)).descended(ROUGHLY)
-        return replace(fit, broken=fit.broken & outliers.missed(fit.prediction))
-
-    def _posterior(self, jacobian: Jacobian) -> Posterior:
+    def _posterior(self) -> Posterior:
+        jacobian = self.prediction.jacobian
         return Posterior.of(jacobian, self.noise, jacobian.by_row(self.trust))
 
     def _untold(self, posterior: Posterior) -> Mask:

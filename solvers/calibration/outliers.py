@@ -5,12 +5,10 @@ bend to a wrong count, and then the fit does not miss it. So each counter is als
 what the prior and all the other counters predict for it, by the linear theory of the fit.
 """
 
-from operator import itemgetter
-
 import numpy as np
 
 from pigou.formulation.arrays import Floats, Mask
-from pigou.solvers.calibration.prediction import Jacobian, Prediction
+from pigou.solvers.calibration.prediction import Prediction
 
 OUTLYING = 7.0
 """The deviations by which a count must be missed to be named."""
@@ -19,14 +17,17 @@ FREEDOM = 16.0
 LEAST_ERROR, ROUGH_ERROR = 0.05, 0.12
 """In the test no count is taken to be better than the first, so that only gross errors fail it.
 The second is for the quick test, which does not see how congestion passes errors on."""
-BROKEN, DEAD = 0.02, 0.3
+QUIET_ERROR = 0.2
+"""A further error, in floors of a count. What a quiet link carries hangs on the route set."""
+BROKEN, DEAD = 0.005, 0.3
 """The chance that a counter is broken, times the density of the logarithm of its count if it is.
 A count of 0 is by far the likeliest."""
 CHAIN = 16
 """The most doubled counters that are sought at once, and the starts of that search."""
 CELL_SHARES = 4.0 ** np.arange(1, -4, -1)
 """What the variance of the prior's cells may be, as a multiple of the stated one. The likeliest is
-taken, since a wrong count shows more clearly against a good trip table."""
+taken, since a wrong count shows more clearly against a good trip table. Each factor of 4 makes one
+half as likely beforehand."""
 
 
 def loss(errors: Floats) -> float:
@@ -45,54 +46,65 @@ def usual(errors: Floats, least_noise: float) -> Floats:
     return errors[np.abs(errors) <= OUTLYING * deviation]
 
 
+def far(now: Prediction, noise: float) -> Mask:
+    """The counts that are missed by too much for noise, or for a route more or less."""
+    floors = np.array([own.floors for own in now.surveys])[:, :, None]
+    gross = np.abs(now.errors) > 3 * QUIET_ERROR * floors
+    return gross & (np.abs(now.relative_errors) > OUTLYING * noise)
+
+
 def missed(now: Prediction) -> Mask:
     """The links whose counts the model misses grossly. A suspect that it comes near is cleared."""
     counted, counts, flows, floor = now.link_means
-    far = counted.copy()
-    far[counted] = np.abs(np.log((counts + floor) / (flows + floor))) > 3 * LEAST_ERROR
-    return far
+    gross = counted.copy()
+    gross[counted] = np.abs(np.log((counts + floor) / (flows + floor))) > 3 * LEAST_ERROR
+    return gross
 
 
-def broken_counters(now: Prediction, jacobian: Jacobian, noise: float, *, whole: bool) -> Mask:
+def broken_counters(now: Prediction, noise: float, *, whole: bool) -> Mask:
     """The links whose counter is likelier to be broken than the model is to give its counts.
+    One on a link that no route uses is not tested, since it is the routes that are lacking.
 
     Args:
-        jacobian: That of this prediction, or of one near it.
-        whole: Whether to use its every row. If not, the cells' errors on different links are taken
+        whole: Whether to use every row of J. If not, the cells' errors on different links are taken
             as independent, which needs no solve.
     """
-    counted, counts, flows, floor = now.link_means
-    relative = jacobian.link_means / (flows + floor)[:, None]
+    (counted, counts, flows, floor), jacobian = now.link_means, now.jacobian
+    tested = counted & ~now.unrouted
+    routed = tested[counted]
+    counts, sizes = counts[routed], flows[routed] + floor
+    if not tested.any():
+        return tested
+    relative = jacobian.link_means[routed] / sizes[:, None]
     # The counts against the prior's flows, in logarithms, with the fit's steps taken back.
-    misses = np.log((counts + floor) / (flows + floor))
-    leading = relative @ jacobian.columns().T
+    misses = np.log((counts + floor) / sizes)
     if whole:
         misses += relative @ (jacobian.rows @ now.point)
-        cells = relative @ jacobian.rows[:, jacobian.factors :]
+        leading, cells = np.hsplit(relative @ jacobian.rows, [jacobian.factors])
         strengths, mixes = np.linalg.eigh(cells @ cells.T)
         kept = strengths > 0.1 * LEAST_ERROR**2
         shared, own = mixes[:, kept] * np.sqrt(strengths[kept]), np.zeros(len(misses))
     else:
         misses += relative @ jacobian.forward(now.point)
-        shared, own = (
-            leading[:, :0],
-            now.responses[-1].cell_variance[counted] / (flows + floor) ** 2,
-        )
+        leading = relative @ jacobian.columns().T
+        shared, own = leading[:, :0], now.responses[-1].cell_variance[tested] / sizes**2
     error = max(noise, LEAST_ERROR if whole else ROUGH_ERROR) ** 2
+    error += (QUIET_ERROR * floor / sizes) ** 2
     price = -2 * np.log(np.where(counts, BROKEN, DEAD))
     twice, tries = np.log((counts + floor) / (counts / 2 + floor)), []
     for share in CELL_SHARES:
         rows, variances = np.hstack([leading, share**0.5 * shared]), error + share * own
-        tries.append(_likeliest(misses, rows, variances, price))
+        guesses = [(0.0, np.zeros(len(misses), bool))]
         if whole and (seen := counts > 0).any():
             doubled = np.zeros_like(seen)
             covariance = rows[seen] @ rows[seen].T + np.diag(variances[seen])
             paid, doubled[seen] = _doubled(misses[seen], twice[seen], covariance)
-            if doubled.any():
-                cost, out = _likeliest(misses - twice * doubled, rows, variances, price)
-                tries.append((cost + paid, out | doubled))
-    broken = np.zeros(len(counted), bool)
-    broken[counted] = min(tries, key=lambda tried: tried[0])[1]
+            guesses += [(paid, doubled)] if doubled.any() else []
+        for paid, doubled in guesses:
+            cost, out = _likeliest(misses - twice * doubled, rows, variances, price)
+            tries.append((cost + paid + abs(np.log(share)), out | doubled))
+    broken = np.zeros_like(tested)
+    broken[tested] = min(tries, key=lambda tried: tried[0])[1]
     return broken
 
 
@@ -133,35 +145,30 @@ def _doubled(values: Floats, shifts: Floats, covariance: Floats) -> tuple[float,
 
     Counters along one road bear each other out, so none may look wrong alone. The search therefore
     goes on for some steps past a loss, from each of the likeliest counters (Kernighan and Lin).
+    Each step takes the value that is then most out of line, which keeps it on that road.
     """
     precision, size = np.linalg.inv(covariance), len(values)
-    numbers = np.arange(1, size // 3 + 1)
+    found, spread = np.arange(size // 3), np.sqrt(precision.diagonal())
     # Each is likelier once others are found. There can be no more than a third.
-    prices = np.cumsum(np.r_[0, 2 * np.log((size + 10) / numbers) + 1, np.full(size + 1, 1e9)])
-
-    def gains(pull: Floats, doubled: Mask) -> Floats:
-        """The fall in cost if each value alone changes sides."""
-        sign, count = np.where(doubled, -1, 1), doubled.sum()
-        fall = 2 * sign * shifts * pull - shifts**2 * precision.diagonal()
-        return fall + prices[count] - prices[count + sign]
-
-    def chain(n: int, doubled: Mask) -> tuple[float, Mask]:
-        pull, start = precision @ (values - shifts * doubled), doubled
-        total, best = 0.0, (0.0, doubled)
-        for _ in range(min(CHAIN, size)):
-            total += gains(pull, doubled)[n]
-            pull = pull - precision[n] * shifts[n] * (-1 if doubled[n] else 1)
-            doubled = doubled ^ (np.arange(size) == n)
-            best = max(best, (total, doubled), key=itemgetter(0))
-            n = int(np.argmax(np.where(doubled == start, gains(pull, doubled), -np.inf)))
-        return best
-
+    odds = (size - found + 9) / (found + 0.5)
+    prices = np.cumsum(np.r_[0, 2 * np.log(odds), np.full(size + 1, 1e9)])
     doubled = np.zeros(size, bool)
     while True:
-        pull = precision @ (values - shifts * doubled)
-        hopes = np.where(doubled, -pull, pull) / np.sqrt(precision.diagonal())
-        chains = (chain(int(n), doubled) for n in np.argsort(-hopes)[:CHAIN])
-        gain, better = max(chains, key=itemgetter(0))
-        if not gain > 1e-6:
+        pull, start, most = precision @ (values - shifts * doubled), doubled, 1e-6
+        picks = np.argsort(np.where(start, pull, -pull) / spread)[:CHAIN]
+        chains, totals = np.arange(len(picks)), np.zeros(len(picks))
+        sides, pulls = np.tile(start, (len(picks), 1)), np.tile(pull, (len(picks), 1))
+        for step in chains:
+            signs, count = np.where(sides, -1, 1), sides.sum(axis=1)
+            if step:
+                picks = np.where(sides == start, signs * pulls / spread, -np.inf).argmax(axis=1)
+            sign = signs[chains, picks]
+            move = sign * shifts[picks]
+            totals += 2 * move * pulls[chains, picks] - (move * spread[picks]) ** 2
+            totals += prices[count] - prices[count + sign]
+            pulls -= move[:, None] * precision[picks]
+            sides[chains, picks] ^= True
+            if totals.max() > most:
+                most, doubled = totals.max(), sides[totals.argmax()].copy()
+        if doubled is start:
             return float(prices[doubled.sum()]), doubled
-        doubled = better

@@ -64,9 +64,9 @@ class Posterior:
         return cls(directions, strengths[kept], noise, whole)
 
     @classmethod
-    def of_leading(cls, jacobian: Jacobian, noise: float) -> Self:
+    def of_leading(cls, jacobian: Jacobian, noise: float, trust: Floats) -> Self:
         """That of the parameters and the whole tables, if the single cells were known."""
-        strengths, mixes = np.linalg.eigh(jacobian.columns() @ jacobian.columns().T)
+        strengths, mixes = np.linalg.eigh((trust * jacobian.columns()) @ jacobian.columns().T)
         directions = np.pad(mixes.T, ((0, 0), (0, jacobian.shape[1] - len(mixes))))
         return cls(directions, strengths.clip(0), noise, whole=False)
 

@@ -165,6 +165,11 @@ class Prediction:
         )
 
     @cached_property
+    def unrouted(self) -> Mask:
+        """The links that no route in use passes, in any survey."""
+        return np.asarray(self.seen.max(axis=(0, 1)) <= 1e-9 * self.seen.max())
+
+    @cached_property
     def route_gap(self) -> float:
         """The widest, in any survey or today, if the routes are generated to a gap. Else 0."""
         if wanted_gap(self.problem.instance) is None:

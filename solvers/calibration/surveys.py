@@ -25,12 +25,14 @@ class TrafficSurvey:
             has its counts by class if it has them all, and else its total.
         together: As in ``Counts``: where a count is of both directions, the opposite link.
         background: The traffic on each link that a total includes, and no class does.
+        broken: The links whose counts are wrong, and so have no say in the ``floors``.
     """
 
     tolls: Floats
     vehicles: Floats
     together: Ints | None = None
     background: Floats | float = 0.0
+    broken: Mask | bool = False
 
     @classmethod
     def of(cls, instance: Instance, counts: Counts, tolls: Floats, by_class: bool = True) -> Self:
@@ -75,8 +77,8 @@ class TrafficSurvey:
     @cached_property
     def floors(self) -> Floats:
         """For each row, the count below which errors no longer shrink with the count."""
-        counted = (~np.isnan(self.vehicles)).sum(axis=1)
-        mean = np.nansum(self.vehicles, axis=1) / counted.clip(1)
+        sound = np.where(self.broken, np.nan, self.vehicles)
+        mean = np.nansum(sound, axis=1) / (~np.isnan(sound)).sum(axis=1).clip(1)
         return QUIET * np.maximum(mean, QUIET * mean.max() or 1.0)
 
     @cached_property

@@ -84,15 +84,16 @@ def calibrate(
     unfitted = before, before, np.nan * before, np.zeros(before.shape, bool)
     result = Calibration(prior, prior, names, surveys, *unfitted)
     if unknowns.size:
-        if (held := _held_out(surveys, hold_out, seed)).any():
-            log.info("Fitting without %d of the counted links", held.sum())
-            begun = begun.to([own.without(held) for own in surveys]).rough()
-        found = begun.to(surveys).finished()
+        found, held = None, _held_out(surveys, hold_out, seed)
+        if begun.prediction.jacobian.whole or not held.any():
+            found = begun.finished()
         if held.any():
-            # The quick test is all that there is past some size, and the first fit has had it.
-            sound = begun.without(found.broken) if found.prediction.jacobian.whole else begun
-            unseen = _totals(sound)
-            result = replace(result, held_out=np.where(held, unseen, np.nan))
+            log.info("Fitting without %d of the counted links", held.sum())
+            first = begun.to([own.without(held) for own in surveys])
+            first = first.without(found.broken) if found else first.rough()
+            result = replace(result, held_out=np.where(held, _totals(first), np.nan))
+        # A large model goes on from that fit, since its steps are dear.
+        found = found or first.to(surveys).finished()
         # What is reported is what the fitted instance gives as it stands, on its own routes.
         fitted, alone = _standing_alone(found, prior)
         lacked = found.outlying & missed(found.prediction) & ~missed(alone.prediction)
