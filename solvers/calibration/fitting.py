@@ -22,7 +22,7 @@ from pigou.formulation.problem import Problem
 from pigou.solvers.attempt import SolverOptions
 from pigou.solvers.calibration import outliers
 from pigou.solvers.calibration.posterior import Posterior
-from pigou.solvers.calibration.prediction import TOLERANCE, Prediction
+from pigou.solvers.calibration.prediction import ACCURACY, TOLERANCE, Prediction
 from pigou.solvers.calibration.surveys import TrafficSurvey
 from pigou.solvers.calibration.unknowns import Unknowns
 from pigou.solvers.equilibrium.generation import on_one_set
@@ -40,7 +40,7 @@ ROUGHLY, CLOSELY = 3e-2, 1e-3
 MAX_STEPS, MAX_PRODUCTS, ROUTE_ROUNDS, SCREENINGS = 40, 100, 8, 3
 SURPRISING = 3.0
 """The deviations of a parameter from its prior."""
-CURVATURE_ERROR = 3e-2
+CURVATURE_ERROR = 0.1
 """That of the derivatives which only shape a step. The gradient decides where the fit ends."""
 LONGEST_STEP = 2.0
 """In prior deviations, for any one unknown."""
@@ -211,7 +211,7 @@ class Fit:
         broken = outliers.broken_counters(self.prediction, self.noise, whole=whole)
         if self.converged and not whole:
             # A large model that fits some of the counts is near enough, and its steps are dear.
-            return self._leaving(broken & outliers.missed(self.prediction))
+            return replace(self, broken=broken & outliers.missed(self.prediction))
         fit = self.without(broken)
         for _ in range(SCREENINGS * whole):
             broken = outliers.broken_counters(fit.prediction, fit.noise, whole=True)
@@ -222,16 +222,12 @@ class Fit:
 
     def without(self, broken: Mask) -> Self:
         """Near the least χ² of all other counters."""
-        return self._leaving(broken).served(ROUGHLY)
-
-    def _leaving(self, broken: Mask) -> Self:
-        # What the counts could not tell even if every cell were known need not be tried.
-        # Nor need what an earlier fit held: it would stand in for a parameter at its limit.
         surveys = [replace(own, broken=broken) for own in self.prediction.surveys]
         fit = replace(self.to(surveys), broken=broken)
+        # What the counts could not tell even if every cell were known need not be tried.
         jacobian = fit.prediction.jacobian
-        known = Posterior.of_leading(jacobian, self.least_noise, jacobian.by_row(fit.used))
-        return replace(fit, held=self.held | self._untold(known))
+        known = Posterior.of_leading(jacobian, self.least_noise, jacobian.by_row(1.0 * fit.used))
+        return replace(fit, held=self._untold(known)).served(ROUGHLY)
 
     def served(self, enough: float) -> Self:
         """``descended``, and again for as long as generated routes have to grow."""
@@ -253,7 +249,7 @@ class Fit:
         fit, small = self, enough * max(self.counts, 30)
         for number in range(1, MAX_STEPS + 1):
             fit = replace(fit, noise=fit._likely_noise())
-            step, promised = fit._step(small)
+            step, promised = fit._step(small, max(enough / 3, ACCURACY))
             error = 100 * np.sqrt(np.mean(fit.prediction.relative_errors[fit.used] ** 2))
             log.info("Fitting, step %d: the counts are missed by %.3g%%", number, error)
             if (better := fit._along(step, promised)) is None:
@@ -287,21 +283,27 @@ class Fit:
         room = max(allowed - self.point @ self.point, allowed / 10)
         return max(self.least_noise, float(np.sqrt(errors @ errors / room)))
 
-    def _step(self, small: float) -> tuple[Floats, float]:
+    def _step(self, small: float, accuracy: float) -> tuple[Floats, float]:
         """The Gauss–Newton step by conjugate gradients, and the fall in χ² that it promises."""
         jacobian = self.prediction.jacobian
         weights = (trust := jacobian.by_row(self.trust)) / self.noise**2
-        left = -(self.prediction.gradient(self.trust) / self.noise**2 + self.point)
+        left = -(self.prediction.gradient(self.trust, accuracy) / self.noise**2 + self.point)
         free = ~self.held & ~(self.at_limit & (left * self.point > 0))
         if not (guide := self.posterior):
-            columns = jacobian.columns(free)
+            columns = jacobian.columns(free, CURVATURE_ERROR)
             guide = Posterior.of_sums(jacobian, self.noise, trust, columns, len(columns))
-        guide = replace(guide, noise=self.noise)
+        scale: Floats = np.ones(len(free))
+        if guide.whole:
+            guide = replace(guide, noise=self.noise)
+        else:
+            # A few large cells are far stiffer than the rest, and sums of rows do not show that.
+            scale = (1 + jacobian.cell_curvature(weights)) ** -0.5
+            guide = guide.scaled(scale, self.noise)
         left, following = left * free, guide.following(~free)
         step, direction, gains, before = 0 * left, 0 * left, [0.0], 1.0
         for k in range(1, MAX_PRODUCTS + 1):
-            guided = guide.times(left)
-            guided = (guided - guided[~free] @ following) * free
+            guided = guide.times(scale * left)
+            guided = (guided - guided[~free] @ following) * scale * free
             if not (size := float(left @ guided)) > 1e-3 * small:
                 break
             direction, before = guided + size / before * direction, size

@@ -86,7 +86,7 @@ def broken_counters(now: Prediction, noise: float, *, whole: bool) -> Mask:
         shared, own = mixes[:, kept] * np.sqrt(strengths[kept]), np.zeros(len(misses))
     else:
         misses += relative @ jacobian.forward(now.point)
-        leading = relative @ jacobian.columns().T
+        leading = relative @ jacobian.leading.T
         shared, own = leading[:, :0], now.responses[-1].cell_variance[tested] / sizes**2
     error = max(noise, LEAST_ERROR if whole else ROUGH_ERROR) ** 2
     error += (QUIET_ERROR * floor / sizes) ** 2

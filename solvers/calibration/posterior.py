@@ -46,7 +46,7 @@ class Posterior:
         if jacobian.whole:
             return cls._of_rows(np.sqrt(trust)[:, None] * jacobian.rows, noise, whole=True)
         sums = int(np.clip(jacobian.affordable // 4, FEWEST_SUMS, MOST_SUMS))
-        return cls.of_sums(jacobian, noise, trust, jacobian.columns(), sums)
+        return cls.of_sums(jacobian, noise, trust, jacobian.leading, sums)
 
     @classmethod
     def of_sums(
@@ -66,9 +66,14 @@ class Posterior:
     @classmethod
     def of_leading(cls, jacobian: Jacobian, noise: float, trust: Floats) -> Self:
         """That of the parameters and the whole tables, if the single cells were known."""
-        strengths, mixes = np.linalg.eigh((trust * jacobian.columns()) @ jacobian.columns().T)
+        strengths, mixes = np.linalg.eigh((trust * jacobian.leading) @ jacobian.leading.T)
         directions = np.pad(mixes.T, ((0, 0), (0, jacobian.shape[1] - len(mixes))))
         return cls(directions, strengths.clip(0), noise, whole=False)
+
+    def scaled(self, scale: Floats, noise: float) -> Self:
+        """That at another noise, if each column of J were multiplied by its scale."""
+        rows = np.sqrt(self.strengths)[:, None] * self.directions * scale
+        return self._of_rows(rows, noise, whole=self.whole)
 
     def explained(self, figures: Callable[[Floats], Floats]) -> Floats:
         """How much the counts take off the variance of figures that are linear in the unknowns."""

@@ -1,7 +1,7 @@
 """The counts that a model expects in each survey, and their derivatives in the unknowns."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -75,14 +75,23 @@ class Linearisation:
         return self.equilibrium.problem.demand.at(self.equilibrium.loading.costs)
 
     @cached_property
+    def _squares(self) -> Floats:
+        """By class and pair: the trips, times those of all classes that share their cell."""
+        trips = self.equilibrium.loading.trips
+        owners = self._unknowns.owners.reshape(-1, len(trips))
+        return trips * (owners.T @ owners @ trips)
+
+    @cached_property
     def cell_variance(self) -> Floats:
         """About each link flow's variance from the errors in single cells, at fixed costs."""
-        unknowns, trips = self._unknowns, self.equilibrium.loading.trips
-        owners = unknowns.owners.reshape(-1, len(trips))
-        squares = self.equilibrium.spread(trips * (owners.T @ owners @ trips))
-        return unknowns.deviations.trips**2 * self.equilibrium.instance.on_links(
-            squares.sum(axis=0)
-        )
+        squares = self.equilibrium.spread(self._squares).sum(axis=0)
+        return self._unknowns.deviations.trips**2 * self.equilibrium.instance.on_links(squares)
+
+    def cell_curvature(self, weights: Floats) -> Floats:
+        """Likewise, each cell's curvature in half this weighted sum of squared class link flows."""
+        unknowns, on_arcs = self._unknowns, self.equilibrium.instance.on_arcs(weights)
+        found = unknowns.from_trips(self._squares * self.equilibrium.skims(on_arcs))
+        return unknowns.deviations.trips * found * (np.arange(len(found)) >= unknowns.leading)
 
     def forward(self, step: Floats, accuracy: float = ACCURACY) -> Floats:
         """The change in class link flows along a step in the unknowns."""
@@ -220,11 +229,12 @@ class Prediction:
         )
         return counted, counts, counts + errors, QUIET * (counts.mean() or 1.0)
 
-    def gradient(self, weights: Floats | float = 1.0) -> Floats:
+    def gradient(self, weights: Floats | float = 1.0, accuracy: float = ACCURACY) -> Floats:
         """That of half the sum of the squared relative errors, with these weights."""
         pulls = weights * self.slopes * self.relative_errors
         parts = zip(self.responses, self.surveys, pulls, strict=True)
-        return np.sum([r.adjoint(self.tallies.T @ s.on_links(own)) for r, s, own in parts], axis=0)
+        found = [r.adjoint(self.tallies.T @ s.on_links(own), accuracy) for r, s, own in parts]
+        return np.sum(found, axis=0)
 
     @cached_property
     def jacobian(self) -> "Jacobian":
@@ -263,7 +273,6 @@ class Jacobian:
             MAX_NUMBERS // (unknowns.size or 1), MAX_WORK // (origins * self._scale.shape[2])
         )
         self.affordable = int(np.clip(most, FEWEST_ROWS, MOST_ROWS))
-        self._columns: dict[int, Floats] = {}
         self.whole = self.shape[0] <= self.affordable
 
     def _pooled(self, values: Floats) -> Floats:
@@ -285,12 +294,15 @@ class Jacobian:
         at = np.cumsum(times > 0)[links] - 1, np.arange(len(links))
         return sparse.csr_array((shares, at))
 
-    def columns(self, wanted: Mask | None = None) -> Floats:
-        """Those first columns, or the ones of the ``wanted`` unknowns, a row each."""
-        numbers = [n for n in range(self.factors) if wanted is None or wanted[n]]
-        for n in sorted({*numbers} - self._columns.keys()):
-            self._columns[n] = self.forward(np.eye(1, self.shape[1], n)[0])
-        return np.reshape([self._columns[n] for n in numbers], (-1, self.shape[0]))
+    @cached_property
+    def leading(self) -> Floats:
+        """Those first columns, a row each."""
+        return self.columns(np.ones(self.factors, bool), ACCURACY)
+
+    def columns(self, wanted: Mask, accuracy: float) -> Floats:
+        """The same for some of them."""
+        units = np.eye(self.factors, self.shape[1])[wanted[: self.factors]]
+        return np.reshape([self.forward(unit, accuracy) for unit in units], (-1, self.shape[0]))
 
     @cached_property
     def rows(self) -> Floats:
@@ -309,10 +321,19 @@ class Jacobian:
 
     def adjoint(self, on_counts: Floats, accuracy: float = ACCURACY) -> Floats:
         """Jᵀ times a weight on each count."""
-        weights, gradient = np.zeros_like(self._scale), np.zeros(self.shape[1])
+        parts = (r.adjoint(own, accuracy) for r, own in self._on_flows(on_counts, self._scale))
+        return sum(parts, np.zeros(self.shape[1]))
+
+    def cell_curvature(self, weights: Floats) -> Floats:
+        """About the cells' part of the diagonal of JᵀJ, with a weight on each row."""
+        parts = (r.cell_curvature(own) for r, own in self._on_flows(weights, self._scale**2))
+        return sum(parts, np.zeros(self.shape[1]))
+
+    def _on_flows(self, on_counts: Floats, scale: Floats) -> Iterator[tuple[Linearisation, Floats]]:
+        weights = np.zeros_like(scale)
         weights[self._counted] = on_counts
-        parts = zip(self._responses, self._surveys, weights * self._scale, strict=True)
-        for response, survey, own in parts:
+        for response, survey, own in zip(
+            self._responses, self._surveys, weights * scale, strict=True
+        ):
             if own.any():
-                gradient += response.adjoint(self._tallies.T @ survey.on_links(own), accuracy)
-        return gradient
+                yield response, self._tallies.T @ survey.on_links(own)

@@ -93,7 +93,7 @@ def test_the_posterior_is_the_inverse_of_the_curvature(fit):
     rows = dense(jacobian) / 0.03
     covariance = np.linalg.inv(np.eye(size) + rows.T @ rows)
     given = jacobian, 0.03, np.ones(len(rows))
-    whole, summed = Posterior.of(*given), Posterior.of_sums(*given, jacobian.columns(), 8)
+    whole, summed = Posterior.of(*given), Posterior.of_sums(*given, jacobian.leading, 8)
     exact, wide = ([own.deviation(unit) for unit in np.eye(size)] for own in (whole, summed))
     np.testing.assert_allclose(exact, np.sqrt(covariance.diagonal()), 0.02)
     np.testing.assert_allclose(1 - whole.explained(lambda point: point), np.square(exact))
