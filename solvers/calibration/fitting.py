@@ -65,6 +65,7 @@ class Fit:
         broken: The links whose counts are left out.
         posterior: How sure it is, once that has been worked out.
         converged: Whether the last descent ended because no step would help.
+        cleared: The links whose counts are missed only on these routes, and so are not named.
     """
 
     prediction: Prediction
@@ -74,6 +75,7 @@ class Fit:
     broken: Mask
     posterior: Posterior | None = None
     converged: bool = False
+    cleared: Mask | bool = False
 
     @classmethod
     def begin(
@@ -123,15 +125,16 @@ class Fit:
         return self.used * outliers.trust(self.prediction.relative_errors / self.noise)
 
     @property
-    def outlying(self) -> Mask:
-        """The counts that the fit leaves out or hardly weighs, by survey and link. Those on links
-        that no route uses are not among them, since they show a fault of the model."""
-        return self._far & ~self.prediction.unrouted
+    def unexplained(self) -> Mask:
+        """The counts that the fit leaves out or hardly weighs, and misses, by survey and link."""
+        now = self.prediction
+        far = outliers.far(now, self.noise) | (self.broken & outliers.missed(now))
+        return np.asarray((far & (now.scales > 0)).any(axis=1) & np.logical_not(self.cleared))
 
     @property
-    def _far(self) -> Mask:
-        far = outliers.far(self.prediction, self.noise)
-        return np.asarray(((far | self.broken) & (self.prediction.scales > 0)).any(axis=1))
+    def outlying(self) -> Mask:
+        """The same but for the links that no route uses, where the fault is the model's."""
+        return self.unexplained & ~self.prediction.unrouted
 
     @property
     def short_of_routes(self) -> bool:
@@ -143,7 +146,7 @@ class Fit:
         """Where the fit or its intervals should not be taken at face value."""
         far = np.abs(self.point[: self.unknowns.leading]).max(initial=0) > SURPRISING
         network, misses = self.problem.instance.network, np.abs(self.prediction.errors.sum(axis=1))
-        worst = (misses * self._far).max(axis=0)
+        worst = (misses * self.unexplained).max(axis=0)
         links, unrouted = (
             some([network.describe(link) for link in np.argsort(-own) if own[link]], 4)
             for own in (worst * ~self.prediction.unrouted, worst * self.prediction.unrouted)
@@ -218,7 +221,7 @@ class Fit:
             if np.array_equal(broken, fit.broken):
                 break
             fit = self.without(broken)
-        return replace(fit, broken=fit.broken & outliers.missed(fit.prediction))
+        return fit
 
     def without(self, broken: Mask) -> Self:
         """Near the least χ² of all other counters."""

@@ -15,13 +15,22 @@ from pigou.solvers.trials.observers import mistaken
 HERE = Path(__file__).parent
 
 
-def calibrated_without(prior, counts, links):
+def counted(instance, seed, number, busiest):
+    """Noisy counts on some links, and a tenth of those links."""
+    flows, random = pigou.solve(instance, tolls="none").flows, np.random.default_rng(seed)
+    links = random.permutation(np.flatnonzero(flows > 50))[:number]
+    counts = np.full(len(flows), np.nan)
+    counts[links] = flows[links] * random.lognormal(0, 0.03, len(links))
+    return counts, (links[np.argsort(-flows[links])] if busiest else links)[: number // 10]
+
+
+def calibrated_without(prior, counts, links, within=1e-3):
     """The fit to these counts, which must name these links, and agree with the fit to the rest."""
     with pytest.warns(pigou.PigouWarning, match="leaves out the counts|too many counts"):
         found = pigou.calibrate(prior, counts, hold_out=0)
     others = np.where(np.isin(np.arange(len(counts)), links), np.nan, counts)
     assert found.estimates == pytest.approx(
-        pigou.calibrate(prior, others, hold_out=0).estimates, 0.05
+        pigou.calibrate(prior, others, hold_out=0).estimates, within
     )
     assert {*prior.network.link_ids[links]} <= {*found.outliers}
     return found
@@ -37,22 +46,36 @@ def test_one_dead_counter_among_24():
     assert pigou.calibrate(town, HERE / "town_ok.csv").outliers == []
 
 
+@expecting("The fit leaves out", "The model cannot come within")
+def test_the_same_under_the_defaults_which_did_not_give_those_counts():
+    dead, good = (pigou.calibrate("town", HERE / f"town_{own}.csv") for own in ("dead", "ok"))
+    assert (dead.outliers, good.outliers) == ([27], [])
+    assert dead.estimates == pytest.approx(good.estimates, 0.05)
+
+
 @pytest.mark.parametrize("factor", [0, 2])
 @pytest.mark.parametrize(
     ("keys", "seed", "busiest"), [(PAPER, 1, True), (PAPER, 2, False), ({}, 3, True)]
 )
 @expecting("The fit leaves out", "The prior was built or changed in Python")
 def test_a_tenth_of_the_counters_may_be_dead_or_doubled(keys, seed, busiest, factor):
-    town, random = pigou.load_instance("town", keys), np.random.default_rng(seed)
-    flows = pigou.solve(town, tolls="none").flows
-    links = random.permutation(np.flatnonzero(flows > 50))[:30]
-    counts = np.full(len(flows), np.nan)
-    counts[links] = flows[links] * random.lognormal(0, 0.03, len(links))
-    broken = links[np.argsort(-flows[links])[:3]] if busiest else links[:3]
+    town = pigou.load_instance("town", keys)
+    counts, broken = counted(town, seed, 30, busiest)
     counts[broken] *= factor
-    # On a quiet link, twice the count may be just what a trip table that is far off would give.
-    low = pigou.load_instance("town", keys | {"demand.scale": 0.8})
-    calibrated_without(mistaken(town, seed) if busiest else low, counts, broken)
+    calibrated_without(mistaken(town, seed), counts, broken)
+
+
+def test_a_count_on_a_link_that_no_route_uses_is_not_blamed_on_its_counter():
+    town = pigou.load_instance("town")
+    counts = pigou.solve(town, tolls="none").flows.copy()
+    assert counts[unused := np.argmin(counts)] == 0
+    counts[unused] = 300
+    with pytest.warns(
+        pigou.PigouWarning, match=rf"link {unused + 1} .* none of the model's routes"
+    ):
+        found = pigou.calibrate(town, counts, hold_out=0)
+    assert found.outliers == []
+    assert found.rmse_after == pytest.approx(300 / len(counts) ** 0.5 / counts.mean(), 0.01)
 
 
 @expecting("The prior was built or changed in Python", "There are too many counts to")
@@ -62,7 +85,7 @@ def test_the_same_where_the_counts_are_too_many_to_weigh_each(monkeypatch):
     counts = pigou.solve(town, tolls="none").flows.copy()
     broken = np.argsort(-counts)[:30:3]
     counts[broken] *= [0, 2] * 5
-    calibrated_without(mistaken(town, 0), counts, broken)
+    calibrated_without(mistaken(town, 0), counts, broken, 0.05)
 
 
 @pytest.mark.parametrize("seed", range(3))

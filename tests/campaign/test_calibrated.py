@@ -97,11 +97,12 @@ def test_a_rule_that_was_named_or_stored_by_version_3_stays(stored, instance, ro
     assert any("flows are guessed" in text for text in status.warnings)
 
 
+@pytest.mark.parametrize("factor", [0, 2])
 @expecting("The fit leaves out")
-def test_a_dead_counter_is_named_and_does_not_move_the_tolls(instance, road, tmp_path):
+def test_a_broken_counter_is_named_and_does_not_move_the_tolls(instance, road, tmp_path, factor):
     counts = pigou.solve(road, tolls="none").flows.copy()
     good = pigou.Campaign.start(instance, tmp_path / "good", "calibrated:0.03:0.3:0").tell(counts)
-    counts[busiest := np.argmax(counts)] = 0
+    counts[busiest := np.argmax(counts)] *= factor
     pigou.Campaign.start(instance, tmp_path / "dead", "calibrated:0.03:0.3:0").tell(counts)
     status, link = (
         pigou.Campaign(tmp_path / "dead").status(),

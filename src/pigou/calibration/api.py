@@ -95,12 +95,11 @@ def calibrate(
         # A large model goes on from that fit, since its steps are dear.
         found = found or first.to(surveys).finished()
         # What is reported is what the fitted instance gives as it stands, on its own routes.
-        fitted, alone = _standing_alone(found, prior)
-        lacked = found.outlying & missed(found.prediction) & ~missed(alone.prediction)
-        if lacked.any() and found.prediction.jacobian.whole:
-            # Those counts lacked only routes, which the fitted instance has.
+        fitted, alone, lacked = _standing_alone(found, prior)
+        if (found.unexplained & lacked).any() and found.prediction.jacobian.whole:
             found = found.on(alone.problem).finished()
-            fitted, alone = _standing_alone(found, prior)
+            fitted, alone, lacked = _standing_alone(found, prior)
+        found = replace(found, cleared=lacked)
         after = _totals(alone)
         result = replace(
             result, instance=fitted, after=after, outlying=found.outlying, cells=cells(found)
@@ -181,11 +180,14 @@ def _serving(problem: Problem, surveys: Iterable[TrafficSurvey]) -> Problem:
     return grown(problem.today, OPTIONS, *(own.tolls for own in surveys))
 
 
-def _standing_alone(found: Fit, prior: Instance) -> tuple[Instance, Fit]:
-    """The fitted instance, and how it meets the counts on the routes that it generates itself."""
+def _standing_alone(found: Fit, prior: Instance) -> tuple[Instance, Fit, Mask]:
+    """The fitted instance, how it meets the counts on the routes that it generates itself, and
+    the links where the fit lacked only those routes."""
     fitted, surveys = found.unknowns.instance_at(found.point, prior), found.prediction.surveys
     problem = _serving(prepare(fitted, OPTIONS), surveys)
-    return fitted, Fit.begin(Unknowns(problem, Deviations().only(())), surveys)
+    alone = Fit.begin(Unknowns(problem, Deviations().only(())), surveys)
+    now, own = found.prediction, alone.prediction
+    return fitted, alone, (missed(now) & ~missed(own)) | (now.unrouted & ~own.unrouted)
 
 
 def _totals(fit: Fit) -> Floats:
