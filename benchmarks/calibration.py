@@ -28,6 +28,8 @@ RULE = Calibrated(draws=0)
 
 
 def truth(cases, name):
+    if name == "town":
+        return pigou.load_instance(name)
     return pigou.load_instance(cases / f"{name}.toml", {"choice.theta": THETA[name]})
 
 
@@ -117,33 +119,32 @@ def half_of_anaheim(cases, seeds):
 
 def chicago(cases, seeds):
     """One whole command, with its held-out fit, intervals and report."""
-    with tempfile.TemporaryDirectory() as out:
-        files = cases / "chicago-sketch.toml", published(cases, "chicago-sketch")[1]
-        seconds, gigabytes = command("calibrate", *files, "--out", out)
-        summary = json.loads((Path(out) / "summary.json").read_text(encoding="utf-8"))
-    report("pigou calibrate on Chicago Sketch", seconds, "s", 30)
-    report("  peak memory", gigabytes, "GB", 2)
-    for key in ("rmse_before", "rmse_after", "held_out_rmse_before", "held_out_rmse_after"):
-        report(f"  {key}", 100 * summary[key], "%")
+    folder, flows = published(cases, "chicago-sketch")
+    for label, source in (("paper's form", cases / "chicago-sketch.toml"), ("defaults", folder)):
+        with tempfile.TemporaryDirectory() as out:
+            seconds, gigabytes = command("calibrate", source, flows, "--out", out)
+            summary = json.loads((Path(out) / "summary.json").read_text(encoding="utf-8"))
+        report(f"pigou calibrate on Chicago Sketch, {label}", seconds, "s", 30)
+        report("  peak memory", gigabytes, "GB", 2)
+        for key in ("rmse_before", "rmse_after", "held_out_rmse_before", "held_out_rmse_after"):
+            report(f"  {key}", 100 * summary[key], "%")
 
 
 def grids(cases, seeds):
     """The processor time on two grid cities, one with ten times the links, and all counted."""
-    sizes, seconds = [], []
-    for side in (21, 66):
-        # On one route set, so that the prior can be fitted to the truth.
-        city = replace(pigou.city(side, zones=49), routes=pigou.Efficient())
-        counts = pigou.solve(city, tolls="none").flows
-        counts = counts * np.random.default_rng(0).lognormal(0, 0.03, len(counts))
-        began = time.process_time()
-        fit = pigou.calibrate(mistaken(city, 0), counts)
-        seconds.append(time.process_time() - began)
-        sizes.append(city.network.size)
-        report(f"calibrate on {sizes[-1]:,} links", seconds[-1], "s")
-        report("  held-out RMSE", 100 * fit.summary()["held_out_rmse_after"], "%")
-    report(
-        "the time for each link grows", seconds[1] / seconds[0] * sizes[0] / sizes[1], "times", 1
-    )
+    for routes in (pigou.Efficient(), pigou.Generated()):
+        by_link = []
+        for side in (21, 66):
+            city = replace(pigou.city(side, zones=49), routes=routes)
+            counts = pigou.solve(city, tolls="none").flows
+            counts = counts * np.random.default_rng(0).lognormal(0, 0.03, len(counts))
+            began = time.process_time()
+            fit = pigou.calibrate(mistaken(city, 0), counts)
+            by_link.append((seconds := time.process_time() - began) / len(counts))
+            report(f"calibrate on {len(counts):,} links, {routes.name} routes", seconds, "s")
+            report("  held-out RMSE", 100 * fit.summary()["held_out_rmse_after"], "%")
+            report("  good counts named as outliers", len(fit.outliers), "")
+        report("the time for each link grows", by_link[1] / by_link[0], "times", 1)
 
 
 def broken_counters(cases, name, seeds):
@@ -166,7 +167,10 @@ def broken_counters(cases, name, seeds):
         for factor, own in moved.items():
             own.append(100 * np.abs(found[factor] / found[np.nan] - 1).max())
     for label, own in zip(("dead", "doubled"), moved.values(), strict=True):
-        report(f"{name}, {label} counters: the most that an estimate moves", max(own), "%", 5)
+        for which, some in (("random", own[::2]), ("the busiest", own[1::2])):
+            what = f"{name}, {which} counters {label}"
+            report(f"{what}: an estimate moves", max(some, default=0), "%", 5)
+            report("  seeds over 5%", sum(one > 5 for one in some), f"of {len(some)}")
 
 
 def main():
@@ -177,20 +181,21 @@ def main():
     once = named(half_of_anaheim, chicago, grids)
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", type=Path, help="the folder that has anaheim.toml and the others")
-    parser.add_argument("only", nargs="*", help=f"among {', '.join(on_each | once | THETA)}")
+    names = [*on_each, *once, *THETA, "town"]
+    parser.add_argument("only", nargs="*", help=f"among {', '.join(names)}")
     parser.add_argument("--seeds", type=int, default=10)
     given = parser.parse_args()
-    if unknown := set(given.only) - {*on_each, *once, *THETA}:
+    if unknown := set(given.only) - {*names}:
         parser.error(f"there is no part or network {', '.join(unknown)}")
     warnings.simplefilter("ignore", pigou.PigouWarning)
 
-    def asked(names):
-        return [name for name in names if name in given.only] or [*names]
+    def asked(usual, *others):
+        return [name for name in (*usual, *others) if name in given.only] or [*usual]
 
     for part in asked(on_each | once):
         if part in once:
             once[part](given.cases.resolve(), given.seeds)
-        for network in asked(THETA) * (part in on_each):
+        for network in asked(THETA, "town") * (part in on_each):
             on_each[part](given.cases.resolve(), network, given.seeds)
 
 

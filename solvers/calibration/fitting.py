@@ -224,13 +224,15 @@ class Fit:
         return fit
 
     def without(self, broken: Mask) -> Self:
-        """Near the least χ² of all other counters."""
+        """Near the least χ² of all other counters, or of these if there is no other."""
+        broken = broken & (self.prediction.scales * ~broken).any()
         surveys = [replace(own, broken=broken) for own in self.prediction.surveys]
         fit = replace(self.to(surveys), broken=broken)
         # What the counts could not tell even if every cell were known need not be tried.
+        # Nor need what an earlier fit held: it would stand in for a parameter at its limit.
         jacobian = fit.prediction.jacobian
         known = Posterior.of_leading(jacobian, self.least_noise, jacobian.by_row(1.0 * fit.used))
-        return replace(fit, held=self._untold(known)).served(ROUGHLY)
+        return replace(fit, held=self.held | self._untold(known)).served(ROUGHLY)
 
     def served(self, enough: float) -> Self:
         """``descended``, and again for as long as generated routes have to grow."""
@@ -295,13 +297,11 @@ class Fit:
         if not (guide := self.posterior):
             columns = jacobian.columns(free, CURVATURE_ERROR)
             guide = Posterior.of_sums(jacobian, self.noise, trust, columns, len(columns))
-        scale: Floats = np.ones(len(free))
-        if guide.whole:
-            guide = replace(guide, noise=self.noise)
-        else:
+        guide = replace(guide, noise=self.noise)
+        scale: Floats | float = 1.0
+        if not guide.whole:
             # A few large cells are far stiffer than the rest, and sums of rows do not show that.
-            scale = (1 + jacobian.cell_curvature(weights)) ** -0.5
-            guide = guide.scaled(scale, self.noise)
+            guide = guide.scaled(scale := (1 + jacobian.cell_curvature(weights)) ** -0.5)
         left, following = left * free, guide.following(~free)
         step, direction, gains, before = 0 * left, 0 * left, [0.0], 1.0
         for k in range(1, MAX_PRODUCTS + 1):

@@ -5,6 +5,8 @@ bend to a wrong count, and then the fit does not miss it. So each counter is als
 what the prior and all the other counters predict for it, by the linear theory of the fit.
 """
 
+from itertools import product
+
 import numpy as np
 
 from pigou.formulation.arrays import Floats, Mask
@@ -18,7 +20,8 @@ LEAST_ERROR, ROUGH_ERROR = 0.05, 0.12
 """In the test no count is taken to be better than the first, so that only gross errors fail it.
 The second is for the quick test, which does not see how congestion passes errors on."""
 QUIET_ERROR = 0.2
-"""A further error, in floors of a count. What a quiet link carries hangs on the route set."""
+"""A further error, in floors of a count, for what a quiet link's flow owes to the route set. The
+test takes it where that makes the counts likelier."""
 BROKEN, DEAD = 0.005, 0.3
 """The chance that a counter is broken, times the density of the logarithm of its count if it is.
 A count of 0 is by far the likeliest."""
@@ -89,11 +92,11 @@ def broken_counters(now: Prediction, noise: float, *, whole: bool) -> Mask:
         leading = relative @ jacobian.leading.T
         shared, own = leading[:, :0], now.responses[-1].cell_variance[tested] / sizes**2
     error = max(noise, LEAST_ERROR if whole else ROUGH_ERROR) ** 2
-    error += (QUIET_ERROR * floor / sizes) ** 2
     price = -2 * np.log(np.where(counts, BROKEN, DEAD))
     twice, tries = np.log((counts + floor) / (counts / 2 + floor)), []
-    for share in CELL_SHARES:
-        rows, variances = np.hstack([leading, share**0.5 * shared]), error + share * own
+    for share, quiet in product(CELL_SHARES, (0, QUIET_ERROR)):
+        rows = np.hstack([leading, share**0.5 * shared])
+        variances = error + share * own + (quiet * floor / sizes) ** 2
         guesses = [(0.0, np.zeros(len(misses), bool))]
         if whole and (seen := counts > 0).any():
             doubled = np.zeros_like(seen)

@@ -70,10 +70,10 @@ class Posterior:
         directions = np.pad(mixes.T, ((0, 0), (0, jacobian.shape[1] - len(mixes))))
         return cls(directions, strengths.clip(0), noise, whole=False)
 
-    def scaled(self, scale: Floats, noise: float) -> Self:
-        """That at another noise, if each column of J were multiplied by its scale."""
+    def scaled(self, scale: Floats) -> Self:
+        """What it would be if each column of J were multiplied by its scale."""
         rows = np.sqrt(self.strengths)[:, None] * self.directions * scale
-        return self._of_rows(rows, noise, whole=self.whole)
+        return self._of_rows(rows, self.noise, whole=self.whole)
 
     def explained(self, figures: Callable[[Floats], Floats]) -> Floats:
         """How much the counts take off the variance of figures that are linear in the unknowns."""

@@ -68,7 +68,7 @@ def test_a_tenth_of_the_counters_may_be_dead_or_doubled(keys, seed, busiest, fac
 def test_a_count_on_a_link_that_no_route_uses_is_not_blamed_on_its_counter():
     town = pigou.load_instance("town")
     counts = pigou.solve(town, tolls="none").flows.copy()
-    assert counts[unused := np.argmin(counts)] == 0
+    unused = np.flatnonzero(counts == 0)[0]
     counts[unused] = 300
     with pytest.warns(
         pigou.PigouWarning, match=rf"link {unused + 1} .* none of the model's routes"
@@ -76,6 +76,15 @@ def test_a_count_on_a_link_that_no_route_uses_is_not_blamed_on_its_counter():
         found = pigou.calibrate(town, counts, hold_out=0)
     assert found.outliers == []
     assert found.rmse_after == pytest.approx(300 / len(counts) ** 0.5 / counts.mean(), 0.01)
+
+
+@expecting("times the prior's flows", "The model cannot come within")
+def test_a_lone_count_is_not_left_out_however_far_off():
+    town = pigou.load_instance("town", PAPER)
+    flows = pigou.solve(town, tolls="none").flows
+    counts = np.where(flows == flows.max(), flows / 30, np.nan)
+    found = pigou.calibrate(town, counts)
+    assert found.rmse_after < found.rmse_before
 
 
 @expecting("The prior was built or changed in Python", "There are too many counts to")
