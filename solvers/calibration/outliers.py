@@ -21,7 +21,7 @@ LEAST_ERROR, ROUGH_ERROR = 0.05, 0.12
 The second is for the quick test, which does not see how congestion passes errors on."""
 QUIET_ERROR = 0.2
 """A further error, in floors of a count, for what a quiet link's flow owes to the route set. The
-test takes it where that makes the counts likelier."""
+test drops it where that makes the counts 20 times likelier."""
 BROKEN, DEAD = 0.005, 0.3
 """The chance that a counter is broken, times the density of the logarithm of its count if it is.
 A count of 0 is by far the likeliest."""
@@ -94,7 +94,7 @@ def broken_counters(now: Prediction, noise: float, *, whole: bool) -> Mask:
     error = max(noise, LEAST_ERROR if whole else ROUGH_ERROR) ** 2
     price = -2 * np.log(np.where(counts, BROKEN, DEAD))
     twice, tries = np.log((counts + floor) / (counts / 2 + floor)), []
-    for share, quiet in product(CELL_SHARES, (0, QUIET_ERROR)):
+    for share, (quiet, odds) in product(CELL_SHARES, ((QUIET_ERROR, 1), (0, 20))):
         rows = np.hstack([leading, share**0.5 * shared])
         variances = error + share * own + (quiet * floor / sizes) ** 2
         guesses = [(0.0, np.zeros(len(misses), bool))]
@@ -105,7 +105,7 @@ def broken_counters(now: Prediction, noise: float, *, whole: bool) -> Mask:
             guesses += [(paid, doubled)] if doubled.any() else []
         for paid, doubled in guesses:
             cost, out = _likeliest(misses - twice * doubled, rows, variances, price)
-            tries.append((cost + paid + abs(np.log(share)), out | doubled))
+            tries.append((cost + paid + abs(np.log(share)) + 2 * np.log(odds), out | doubled))
     broken = np.zeros_like(tested)
     broken[tested] = min(tries, key=lambda tried: tried[0])[1]
     return broken
