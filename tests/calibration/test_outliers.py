@@ -110,9 +110,10 @@ def test_the_search_for_broken_counters_keeps_the_likelihood(seed):
 
 
 def test_doubled_counters_along_one_road_do_not_hide_each_other():
-    road = np.arange(20) < 3
-    covariance = 0.05**2 * np.eye(20) + 0.12**2 * np.outer(road, road)
-    twice = np.full(20, np.log(2))
+    """Nor do quiet links lead the search astray, though doubling them costs next to nothing."""
+    road = np.arange(40) < 5
+    covariance = 0.05**2 * np.eye(40) + 0.1**2 * np.outer(road, road)
+    twice = np.where(road, np.log(2), 0.01)
     np.testing.assert_array_equal(outliers._doubled(twice * road, twice, covariance)[1], road)
 
 
