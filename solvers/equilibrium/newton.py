@@ -30,6 +30,10 @@ ROUGHLY = 1e-4
 """The excess that is close enough on the way, and from which Newton needs no help."""
 TIGHTLY = 1e-8
 """The excess from which closer prices no longer bring the flows closer."""
+NEAR = 0.1
+"""The residual below which steps in the flows are worth trying."""
+EMPTY = 0.1
+"""The weight of an empty link's prices, beside 1 for a link of mean flow."""
 MAX_SOFTENINGS = 15
 SOFTENING = 3.0
 """The factor by which θ is lowered, and raised again."""
@@ -54,9 +58,11 @@ class Point:
 
     @property
     def size(self) -> float:
-        """The excess, relative to the prices that the road answers."""
+        """The excess, relative to the prices that the road answers. Those of empty links are left
+        out, or a link that is closed by a time of 99,999 would make any excess look small."""
         weight = link_weights(self.loading)
-        return relative_gap(weight * self.prices, weight * (self.prices - self.excess))
+        paid = (weight - EMPTY) * (self.prices - self.excess)
+        return relative_gap(paid + weight * self.excess, paid)
 
 
 class Newton:
@@ -107,7 +113,7 @@ class Newton:
                 if found[1] <= tolerance or not point.size <= wanted or wanted <= TIGHTLY:
                     return found
                 # Where θ × cost is large, flows agree only long after prices do.
-                wanted, warm = point.size / 30, True
+                wanted, warm = point.size * max(min(tolerance / found[1], 0.3), 1e-2), True
 
     def at(self, prices: Floats, sharpness: float = 1.0) -> Point:
         """Evaluate these prices, with none below those of an empty road."""
@@ -154,7 +160,7 @@ class Newton:
             if not residual < best[1]:
                 break
             best = flows, residual
-            if residual <= tolerance:
+            if not tolerance < residual <= NEAR:
                 break
             self.steps += 1
             step = self._flow_step(flows, loading, max(0.3 * tolerance / residual, 1e-6))
@@ -176,7 +182,7 @@ class Newton:
         roughly = max(ROUGHLY, wanted)
         # Lowering θ forgets the start, and with it which of several optima was meant.
         patience = 5 * PATIENCE if warm else PATIENCE
-        point = self._climb(point, wanted, shift=0.0 if warm else 1.0, patience=patience)
+        point = self._climb(point, wanted, 0.0 if warm else min(1.0, point.size), patience)
         sharper: list[float] = []
         while point.size > roughly and len(sharper) < MAX_SOFTENINGS:
             softer = self.at(point.prices, point.loading.sharpness / SOFTENING)
@@ -246,4 +252,4 @@ class Newton:
 def link_weights(loading: Loading) -> Floats:
     """How much an error in each link's prices matters."""
     flow = loading.flows.sum(axis=0)
-    return np.sqrt(flow / flow.mean() + 0.01) if flow.any() else np.ones_like(flow)
+    return np.sqrt(flow / flow.mean() + EMPTY**2) if flow.any() else np.ones_like(flow)

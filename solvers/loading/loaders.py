@@ -62,6 +62,9 @@ class Loader(ABC):
 
     def load(self, link_costs: Floats, sharpness: float = 1.0) -> Loading:
         """The loading at these class link costs, with every θ multiplied by ``sharpness``."""
+        last = self._latest
+        if last and last.sharpness == sharpness and np.array_equal(last.link_costs, link_costs):
+            return last
         self.count += 1
         self._latest = None
         costs = self._choose(sharpness * link_costs) / sharpness
@@ -137,7 +140,7 @@ class ListLoader(Loader):
 
     def route_flows(self, link_costs: Floats) -> Floats:
         """The loading at these class link costs, by class and route."""
-        self.load(link_costs)
+        self._split(self.load(link_costs).trips)
         return np.array([flows[0] for flows in self._flows])
 
     def _choose(self, link_costs: Floats) -> Floats:

@@ -19,7 +19,7 @@ from pigou.formulation.problem import Problem, Settled
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.task import Task
 from pigou.solvers.attempt import SolverOptions
-from pigou.solvers.equilibrium.find import find_equilibrium, pivoted
+from pigou.solvers.equilibrium.find import equilibrium_at, find_equilibrium, pivoted
 from pigou.solvers.equilibrium.generation import MAX_GROWTHS, offered_routes, on_one_set
 from pigou.solvers.equilibrium.progress import show_gap, stage
 from pigou.solvers.optimum import by_ipopt
@@ -116,10 +116,13 @@ def _grown(
             tolerance = float(np.clip(gaps[n], closely, ROUGHLY))
             with stage(f"Generating routes, round {number}"):
                 if not (is_pivoted and problem.routes is first):
-                    problem = pivoted(problem, min(10 * tolerance, 1e-4))
+                    problem = pivoted(problem, 10 * tolerance)
                 tolls, start, today = tables[n]
                 roads = problem.today if today else problem
-                found = find_equilibrium(roads, pricings[n], start, tolerance)
+                if problem.pivot_flows is not None and _is_baseline(tables[n], problem.instance):
+                    found = equilibrium_at(roads, pricings[n], problem.pivot_flows)
+                else:
+                    found = find_equilibrium(roads, pricings[n], start, tolerance)
                 # A subsidy can make a loop pay. The search then takes such links as free.
                 costs = np.maximum(found.link_costs, 0)
                 larger, gap = offered_routes(problem, costs, found.loading.costs)
@@ -139,3 +142,10 @@ def _grown(
     return (
         problem if is_pivoted and problem.routes is first else pivoted(problem, options.tolerance)
     )
+
+
+def _is_baseline(table: Settled, instance: Instance) -> bool:
+    """Whether these are today's tolls on today's roads, where pivoted demand is the trip table."""
+    on_todays_roads = table.today or instance.as_today is instance
+    same_tolls = table.tolls is not None and np.array_equal(table.tolls, instance.today_tolls)
+    return on_todays_roads and same_tolls
