@@ -16,6 +16,9 @@ from pigou.solvers.equilibrium.swapping import swapped
 
 TURNS, STIFF_TURNS, EACH_TURN = 6, 100, 0.03
 """The most turns in a round, and the part of the error that each should leave."""
+MAGNIFIED = 50
+"""Closing a gap leaves about so many times that error in demand, which is therefore weighed down
+by as much. A closer match would be undone by the next move between routes."""
 CREEPING = 80
 """The turns in one round that show plain steps of nested demand to be too slow."""
 REACH, FAR_OFF = 10, 1e-4
@@ -94,12 +97,12 @@ class Balancer:
             gap = float(np.vdot(routes.flows, excess)) / money
             if self._shifter and turn == CREEPING:
                 self._shifter.creeps = True
-            off_demand = self._adjust_trips(costs, max(gap, target) / 2)
+            off_demand = self._adjust_trips(costs, MAGNIFIED * max(gap, target) / 2) / MAGNIFIED
             if (error := max(gap, off_demand)) <= target and turn:
                 break
             target = target or part * min(error, 1.0)
             # While mainly the trips move, the same routes are still in question.
-            if choices is None or passes > PASSES or gap > off_demand / 3:
+            if choices is None or passes > PASSES or gap > MAGNIFIED * off_demand / 3:
                 near = excess <= REACH * min(error, FAR_OFF) * abs(costs)
                 choices = Choices(routes, near & self._travelled | (routes.flows > 0))
             choices.gather()

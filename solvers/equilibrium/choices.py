@@ -31,7 +31,9 @@ class Choices:
         pair_key = np.zeros(own.pair_count, np.uint64)
         np.add.at(pair_key, own.pair, route_key)
         keys = scrambled(pair_key[own.pair] + owner.astype(np.uint64)) + route_key
-        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        which = np.unique(keys, return_inverse=True)[1]
+        first = np.full(which.max(initial=-1) + 1, own.size)  # Sooner than by return_index.
+        np.minimum.at(first, which, np.arange(own.size))
         leads = np.zeros(own.size, bool)
         leads[first] = True
         self._choice = (np.cumsum(leads) - 1)[first[which]]

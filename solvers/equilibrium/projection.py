@@ -15,7 +15,13 @@ from pigou.formulation.pricing.pricing import Pricing
 from pigou.formulation.problem import Problem
 from pigou.formulation.routes.rules import Generated
 from pigou.formulation.routes.sets import ListedRoutes
-from pigou.solvers.equilibrium.balancing import Balancer, demand_error, link_costs, spending
+from pigou.solvers.equilibrium.balancing import (
+    MAGNIFIED,
+    Balancer,
+    demand_error,
+    link_costs,
+    spending,
+)
 from pigou.solvers.equilibrium.cheapest import RouteFinder, least_by_class, require_room
 from pigou.solvers.equilibrium.progress import show_gap
 from pigou.solvers.equilibrium.route_flows import LoadedRoutes
@@ -113,21 +119,22 @@ class Projection:
         self._load(link_costs(pricing, 0 * pricing.fixed_costs if start is None else start))
         shifter = self._shifter(pricing) if self._problem.demand.nested else None
         errors: list[float] = []
-        stiff = shifter is not None
+        margin, stiff = 1e-3, shifter is not None
         while True:
             flows = self.routes.link_flows()
-            costs, margin = link_costs(pricing, flows), min([*errors, 1e-3])
+            costs = link_costs(pricing, flows)
             least, gap, worthwhile, found = self._search(costs, margin)
             problem, trips = self._problem, self.routes.trips()
             money, off_demand = spending(problem, least, trips), 0.0
             if problem.demand.elastic:
                 off_demand = demand_error(problem, least, trips, problem.demand.trips(least))
-            error = gap / money + off_demand
+            error, as_gap = gap / money + off_demand, gap / money + off_demand / MAGNIFIED
             errors.append(error)
+            margin = min(margin, as_gap)
             show_gap(f"Round {self.rounds}, {self.routes.size:,} routes", error, tolerance)
             recent = LAST_PATIENCE if error < NEAR_ROUNDING else PATIENCE
             stalled = not min(errors[-recent:]) < min(errors[:-recent], default=np.inf) / 2
-            slow = len(errors) > 1 and error > errors[-2] / 2
+            slow = len(errors) > 1 and error > errors[-2] / 10
             if error <= tolerance * (NEARLY if slow else 1) or stalled:
                 break
             self.rounds += 1
@@ -135,7 +142,7 @@ class Projection:
             part = max(AHEAD if found else AHEAD**4, tolerance / error / 4)
             stiff |= len(errors) > 2 and error > errors[-3] / 2
             balancer = Balancer(problem, pricing, self.routes, flows, shifter)
-            balancer.balance(part, error, money, stiff=stiff)
+            balancer.balance(part, as_gap, money, stiff=stiff)
         if self._finder:
             require_searchable(costs)
         self._worth = shifter.worth if shifter else None

@@ -49,27 +49,40 @@ def copy(start: Ints, links: Ints, which: Ints, to: Ints, target: Ints) -> None:
 
 
 @LateKernel
-def drop_shared(first: Ints, start: Ints, links: Ints, uses: Ints) -> None:
-    """Take out, in place, the links that all routes of a pair share. ``uses`` is 0 a link."""
-    kept = 0
+def unshared(
+    first: Ints, which: Ints, start: Ints, links: Ints, uses: Ints, sizes: Ints, kept: Ints
+) -> int:
+    """Copy the routes ``which``, without the links that all those of a pair share, into ``kept``,
+    and return how much is filled. ``first`` groups them in pairs, and ``uses`` is 0 a link."""
+    filled = 0
     for w in range(len(first) - 1):
-        begin, count = start[first[w]], first[w + 1] - first[w]
-        for i in range(begin, start[first[w + 1]]):
-            uses[links[i]] += 1
-        first_kept = kept
-        for k in range(first[w], first[w + 1]):
-            end, start[k], last = start[k + 1], kept, k + 1 == first[w + 1]
-            for i in range(begin, end):
-                a = links[i]
-                if uses[a] < count:
-                    links[kept] = a
-                    kept += 1
-                elif last:
-                    uses[a] = 0
-            begin = end
-        for j in range(first_kept, kept):
-            uses[links[j]] = 0
-    start[-1] = kept
+        routes, lead = range(first[w], first[w + 1]), which[first[w]]
+        # Most shared links are at the two ends, where they need no counting.
+        head = tail = whole = int(np.int64(start[lead + 1] - start[lead]))
+        for n in routes:
+            k, same, alike = which[n], 0, 0
+            size = min(int(np.int64(start[k + 1] - start[k])), whole)
+            if k != lead:
+                while same < size and links[start[k] + same] == links[start[lead] + same]:
+                    same += 1
+                while same + alike < size and (
+                    links[start[k + 1] - 1 - alike] == links[start[lead + 1] - 1 - alike]
+                ):
+                    alike += 1
+                head, tail = min(head, same), min(tail, alike)
+        for n in routes:
+            for a in links[start[which[n]] + head : start[which[n] + 1] - tail]:
+                uses[a] += 1
+        for n in routes:
+            before = filled
+            for a in links[start[which[n]] + head : start[which[n] + 1] - tail]:
+                kept[filled] = a
+                filled += int(uses[a] < len(routes))
+            sizes[n] = filled - before
+        for n in routes:
+            for a in links[start[which[n]] + head : start[which[n] + 1] - tail]:
+                uses[a] = 0
+    return filled
 
 
 @LateKernel

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from pigou.formulation.arrays import Floats, Ints, Mask, offsets
 from pigou.formulation.compiled import in_threads
 from pigou.formulation.routes.sets import ListedRoutes
 from pigou.solvers.equilibrium import projection_kernel as kernel
+
+TASKS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,13 +118,20 @@ class LoadedRoutes(ListedRoutes):
         at = np.flatnonzero(among & several.take(self.pair, 1))
         owner, route = np.divmod(at, self.size)
         pair = (np.cumsum(several) - 1)[owner * self.pair_count + self.pair[route]]
-        first, start = offsets(np.bincount(pair)), offsets(np.diff(self.start)[route])
-        first, start, route = (own.astype(np.uint32) for own in (first, start, route))
-        links = np.empty(start[-1], np.uint32)
-        kernel.copy(*self.arrays[1:], route, start[:-1], links)
-        kernel.drop_shared(first, start, links, np.zeros(self.link_count, np.uint32))
-        kept, shape = links[: start[-1]].view(np.int32), (len(first) - 1, self.link_count)
-        return at, LoadedRoutes(pair, start.astype(int), kept, *shape, self.flows.flat[at][None])
+        first, route = offsets(np.bincount(pair)).astype(np.uint32), route.astype(np.uint32)
+        sizes, room = np.empty(len(at), int), offsets(np.diff(self.start)[route])[first]
+
+        def unshared(pairs: tuple[int, int]) -> Ints:
+            begin, end = pairs
+            kept = np.empty(room[end] - room[begin] + 1, np.uint32)
+            scratch = np.zeros(self.link_count, np.uint32), sizes, kept
+            filled = kernel.unshared(first[begin : end + 1], route, *self.arrays[1:], *scratch)
+            return kept[:filled].view(np.int32)
+
+        parts = [*pairwise(np.linspace(0, len(first) - 1, TASKS + 1, dtype=int))]
+        links = np.concatenate(in_threads(unshared, parts, room[-1] / 5))
+        shape = len(first) - 1, self.link_count
+        return at, LoadedRoutes(pair, offsets(sizes), links, *shape, self.flows.flat[at][None])
 
     def least_costs(self, link_costs: Floats) -> Floats:
         return self.least(self.costs(link_costs))
