@@ -19,6 +19,8 @@ TURNS, STIFF_TURNS, EACH_TURN = 6, 100, 0.03
 MAGNIFIED = 50
 """Closing a gap leaves about so many times that error in demand, which is therefore weighed down
 by as much. A closer match would be undone by the next move between routes."""
+ROUNDING = 1e-15
+"""No gap is pursued below this."""
 CREEPING = 80
 """The turns in one round that show plain steps of nested demand to be too slow."""
 REACH, FAR_OFF = 10, 1e-4
@@ -106,7 +108,7 @@ class Balancer:
                 near = excess <= REACH * min(error, FAR_OFF) * abs(costs)
                 choices = Choices(routes, near & self._travelled | (routes.flows > 0))
             choices.gather()
-            aim = money * max(target / 2, EACH_TURN * error)
+            aim = money * max(target / 2, EACH_TURN * error, ROUNDING)
             passes = self._settle(choices, aim, anyway=not turn or turn >= TURNS)
             if (left := left - passes) <= 0:
                 break
