@@ -204,7 +204,8 @@ class Scheme:
         """The payments that one vehicle makes, by class and link, if they cost anything."""
         if not (self.costs and self.costs.per_payment):
             return 0.0
-        payments = 0.0 * instance.running_cost
+        fixed, today = map(instance.payments, (self._standing(instance), instance.today_tolls))
+        payments = 1.0 * ((fixed != 0) & (today == 0))
         for charge, part in zip(self.charges, parts, strict=True):
             levied = (part.lower != 0) | (part.upper != 0)
             # A passage is counted whether or not the trip has reached its cap.

@@ -280,6 +280,13 @@ def test_a_passage_is_one_payment_and_none_at_a_level_of_0():
     assert found.summary()["payments"] == pytest.approx(found.flows[3] + found.flows[4])
 
 
+def test_a_table_of_tolls_pays_for_its_collection_too():
+    instance = village(LOGIT)
+    tolls = np.eye(instance.network.size)[[0, 3]].sum(axis=0)
+    found = pigou.solve(instance, scheme=Scheme([replace(GATE, level=1)], tolls=tolls, costs=COSTS))
+    assert found.summary()["payments"] == pytest.approx(found.flows[[0, 3, 4]].sum())
+
+
 def test_trials_refuse_what_they_would_not_keep(tmp_path):
     scheme = Scheme([Charge(links=[37])], min_gain=0)
     with pytest.raises(pigou.UnsupportedError, match="cannot aim at targets"):
