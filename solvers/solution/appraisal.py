@@ -21,8 +21,10 @@ def _accounts(solution: "Solution") -> Accounts | None:
     """The scheme's. A search counts payments at any free level, but one that ends at 0 has none."""
     if not ((charges := solution.charges) and (accounts := charges.accounts)):
         return None
-    tolls = charges.payment_change(charges.levels)
-    paid = np.abs(tolls) + solution.instance.on_arcs(solution.class_trip_charges) > 1e-7
+    instance = solution.instance
+    fixed, today = map(instance.payments, (charges.fixed, instance.today_tolls))
+    tolls = abs(charges.payment_change(charges.levels)) + abs(fixed) * (today == 0)
+    paid = tolls + instance.on_arcs(solution.class_trip_charges) > 1e-7
     made = replace(accounts.payments, flows=accounts.payments.flows * paid)
     return replace(accounts, payments=made)
 
