@@ -16,6 +16,7 @@ CLASSES = {"low": 0.15, "high": 0.25}
 KEYS = ["demand.pivot=true", "routes.kind=generated", "routes.gap=1e-4"]
 for name, value in CLASSES.items():
     KEYS += [f"classes.{name}.theta={2 / value}", f"classes.{name}.beta={0.005 / value}"]
+WARDROP = ["--set=choice.model=deterministic", "--set=routes.kind=generated"]
 CORDONS = [10, 16, 17], [10, 11, 14, 15, 16, 17, 19], [7, 8, 16, 18]
 
 cases, keys = cases_folder(__doc__), [f"--set={key}" for key in KEYS]
@@ -34,18 +35,21 @@ def before(*arguments):
         return time.perf_counter() - began
 
 
-def side_by_side(what, *arguments, memory_allowed=None):
-    seconds, memory = command(*arguments, *keys)
+def side_by_side(what, *arguments, memory_allowed=None, faster=2):
+    seconds, memory = command(*arguments)
     report(what, seconds, "s")
     report("  peak memory", memory, "GB", memory_allowed)
     if "PIGOU_BEFORE" in os.environ:
-        report("  times as fast as before", before(*arguments, *keys) / seconds, "", at_least=2)
+        report("  times as fast as before", before(*arguments) / seconds, "", at_least=faster)
 
 
 for run in (command, before)[: 1 + ("PIGOU_BEFORE" in os.environ)]:
     run("solve", cases / "winnipeg.toml", *keys)  # This fills the cache of compiled code.
-side_by_side("solve austin", "solve", cases / "austin.toml", memory_allowed=2)
-side_by_side("run anaheim", "run", cases / "anaheim.toml")
+    run("solve", cases / "winnipeg.toml", *WARDROP)
+side_by_side("solve austin", "solve", cases / "austin.toml", *keys, memory_allowed=2)
+side_by_side("solve austin-sdb", "solve", cases / "austin-sdb.toml", *WARDROP, faster=3)
+side_by_side("run anaheim by eq15", "run", cases / "anaheim.toml", *keys, "--method=eq15")
+side_by_side("run anaheim by its own choice of method", "run", cases / "anaheim.toml", *keys)
 
 with tempfile.TemporaryDirectory() as folder:
     files = [Path(folder, f"{n}.toml") for n in range(len(CORDONS))]

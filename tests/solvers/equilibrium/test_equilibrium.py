@@ -100,3 +100,16 @@ def test_a_derivative_that_is_not_found_is_refused(monkeypatch):
     monkeypatch.setattr("pigou.solvers.equilibrium.krylov.gmres", lambda _, right, __: 0 * right)
     with pytest.raises(pigou.SolverError, match="derivative of the equilibrium"):
         there.gradient(WELFARE)
+
+
+def test_a_link_that_is_closed_by_a_vast_time_does_not_lead_newton_astray():
+    def steps(minutes):
+        delay = pigou.BPR([4, 7, 2, 6, 3, minutes], [300, 400, 200, 300, 300, 400])
+        network = pigou.Network([1, 1, 2, 2, 3, 1], [2, 3, 3, 4, 4, 4], delay)
+        classes = [pigou.UserClass("low", 0.2, 0.8), pigou.UserClass("high", 0.7, 0.2)]
+        instance = pigou.Instance(network, classes, pigou.Trips([1], [4], [1200]))
+        pricing = MarginalCost(instance)
+        found = find_equilibrium(pigou.prepare(instance), pricing, None, 1e-6).within(1e-6)
+        return found.iterations, found.loadings
+
+    assert steps(99_999) == steps(999)
