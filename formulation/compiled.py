@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -93,8 +94,8 @@ def in_threads(
     them take too few steps to pay for starting threads."""
     if len(items) < 2 or size < FEW_STEPS:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(thread_count())
+    pool, caller = ThreadPoolExecutor(thread_count()), copy_context()  # It has NumPy's errstate.
     try:
-        return list(pool.map(function, items))
+        return list(pool.map(lambda item: caller.copy().run(function, item), items))
     finally:
         pool.shutdown(cancel_futures=True)

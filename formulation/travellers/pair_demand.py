@@ -37,7 +37,11 @@ class Slope:
 
     def __call__(self, change: Floats) -> Floats:
         change = np.broadcast_to(change, self.own.shape)
-        result = self.own * change
+        return self.own * change + (self.between(change) if self.couplings else 0.0)
+
+    def between(self, change: Floats) -> Floats:
+        """The part that comes through the nests."""
+        result = np.zeros_like(self.own)
         for m, pairs, nest, gets, gives in self.couplings:
             result[m, pairs] += gets * np.bincount(nest, gives * change[m, pairs])[nest]
         return result

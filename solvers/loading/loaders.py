@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from itertools import product
 
@@ -255,7 +255,7 @@ class BushLoader(Loader):
         blocks, spans = self._routes.blocks, self._routes.spans
         change = np.ascontiguousarray(change)
         # The kernel finds each pair's change in cost as it goes, and so can follow its own curve.
-        coupled = replace(slope, own=0 * slope.own)(self._skim(change)) if slope.couplings else None
+        coupled = slope.between(self._skim(change)) if slope.couplings else None
 
         def work(m: int, n: int, moved: Floats) -> None:
             demand = trips[m, spans[n]], slope.own[m, spans[n]]

@@ -32,11 +32,6 @@ class _Part(NamedTuple):
     share: Floats
     at: tuple[slice, slice]
 
-    @property
-    def key(self) -> tuple[int, int]:
-        """What tells it from the other parts."""
-        return self.at[0].start, id(self.trees)
-
 
 class TreeLoader(Loader):
     """Logit on prefix trees, by the compiled kernel on all cores."""
@@ -117,17 +112,14 @@ class TreeLoader(Loader):
         return means
 
     def _respond(self, trips: Floats, slope: Slope, sharpness: float, change: Floats) -> Floats:
-        means, dearer = np.zeros(self.problem.pairs.trips.shape), dict[tuple[int, int], Floats]()
+        # Each block follows its own curves in one pass. Only what joins blocks needs one before it.
+        coupled = slope.between(self._skim(change)) if slope.couplings else None
 
-        def average(part: _Part, sums: Floats) -> None:
-            dearer[part.key] = sums
-            kernel.average(part.pair, part.share, sums, means[part.at])
-
-        def respond(part: _Part, _: Floats) -> Floats:
-            demand = trips[part.at], more[part.at], means[part.at]
+        def respond(part: _Part, dearer: Floats) -> Floats:
+            means = np.zeros(trips[part.at].shape)
+            kernel.average(part.pair, part.share, dearer, means)
+            more = slope.own[part.at] * means + (0.0 if coupled is None else coupled[part.at])
             theta = sharpness * self._theta[part.at[0]]
-            return kernel.respond(part.pair, part.share, *demand, theta, dearer.pop(part.key))
+            return kernel.respond(part.pair, part.share, trips[part.at], more, means, theta, dearer)
 
-        self._sweep(change, average)
-        more = slope(means)
-        return self._sweep(None, respond)
+        return self._sweep(change, respond)
