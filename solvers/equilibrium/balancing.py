@@ -127,8 +127,9 @@ class Balancer:
                 break
             if passes and passes % slow == 0 and self._swap(choices, excess):
                 run = 0
+            small = gap / max(choices.routes.pair_count, 1) if passes else -np.inf
             for _ in range(PASSES):
-                run = run + 1 if self._pass(choices, before, run / (run + 3)) else 0
+                run = run + 1 if self._pass(choices, before, run / (run + 3), small) else 0
         choices.hand_back()
         return passes
 
@@ -168,7 +169,7 @@ class Balancer:
         choices.flows[:] = flows
         return True
 
-    def _pass(self, choices: Choices, before: Floats, momentum: float) -> bool:
+    def _pass(self, choices: Choices, before: Floats, momentum: float, small: float) -> bool:
         """Shift every class's flows, and say whether that led downhill.
 
         Pairs that trade places on the same links barely change the costs, so plain passes creep.
@@ -183,7 +184,7 @@ class Balancer:
         for m, risen, slopes in self._in_turn(choices.by_class, shifted):
             risen += now[m]
             for _ in range(SWEEPS):
-                kernel.shift(*choices.by_class[m], flows, risen, slopes, shifted[m])
+                kernel.shift(*choices.by_class[m], flows, risen, slopes, shifted[m], small)
         part, later = self._advance(now, shifted)
         if part < 1:
             flows[:] = old + part * (flows - old)

@@ -87,39 +87,46 @@ def unshared(
 
 @LateKernel
 def shift(
-    first: Ints, start: Ints, links: Ints, flow: Floats, cost: Floats, slope: Floats, moved: Floats
+    first: Ints,
+    start: Ints,
+    links: Ints,
+    flow: Floats,
+    cost: Floats,
+    slope: Floats,
+    moved: Floats,
+    small: float,
 ) -> None:
     """Pair by pair, move flow from each dearer route to the cheapest until they cost the same.
 
     It is a Newton step on the links that the two do not share. ``cost`` follows at once, so the
-    next pair sees it, and ``moved`` gathers the change in link flows.
+    next pair sees it, and ``moved`` gathers the change in link flows. A pair that spends less
+    than ``small`` above its least cost is left alone.
     """
     marked_for = np.full(len(cost), -1)
     for w in range(len(first) - 1):
-        best, least, all_costs, all_slopes = first[w], np.inf, 0.0, 0.0
+        best, least, spent, trips = first[w], np.inf, 0.0, 0.0
         for k in range(first[w], first[w + 1]):
             total = 0.0
             for i in range(start[k], start[k + 1]):
                 total += cost[links[i]]
-                all_slopes += slope[links[i]]
-            all_costs += total
+            spent, trips = spent + flow[k] * total, trips + flow[k]
             if total + TIED * abs(total) < least:
                 best, least = k, total
+        if spent - trips * least < small:
+            continue
         for k in range(first[w], first[w + 1]):
             if k == best or flow[k] == 0:
                 continue
-            excess, stiffness = all_costs - 2 * least, all_slopes
-            if first[w + 1] - first[w] > 2:  # Only then may two routes share a link.
-                excess = stiffness = 0.0
-                for i in range(start[best], start[best + 1]):
-                    a = links[i]
-                    marked_for[a] = k
-                    excess -= cost[a]
-                    stiffness += slope[a]
-                for i in range(start[k], start[k + 1]):
-                    a = links[i]
-                    excess += cost[a]
-                    stiffness += -slope[a] if marked_for[a] == k else slope[a]
+            excess = stiffness = 0.0
+            for i in range(start[best], start[best + 1]):
+                a = links[i]
+                marked_for[a] = k
+                excess -= cost[a]
+                stiffness += slope[a]
+            for i in range(start[k], start[k + 1]):
+                a = links[i]
+                excess += cost[a]
+                stiffness += -slope[a] if marked_for[a] == k else slope[a]
             if excess <= 0:
                 continue
             step = flow[k] if excess >= flow[k] * stiffness else min(excess / stiffness, flow[k])

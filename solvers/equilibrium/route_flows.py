@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,15 @@ from pigou.formulation.compiled import in_threads
 from pigou.formulation.routes.sets import ListedRoutes
 from pigou.solvers.equilibrium import projection_kernel as kernel
 
-TASKS = 4
+TASKS, MANY_STEPS = 4, 1_000_000
+
+Result = TypeVar("Result")
+
+
+def _in_parts(work: Callable[[slice], Result], count: int, steps: float) -> list[Result]:
+    """Work on so many items in a few runs, on all cores if the simple ``steps`` are many."""
+    cuts = [count * n // TASKS for n in range(TASKS + 1)] if steps > MANY_STEPS else [0, count]
+    return in_threads(work, [slice(*own) for own in pairwise(cuts)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,10 +52,14 @@ class LoadedRoutes(ListedRoutes):
         to[order] = start[:-1]
         links = np.empty(start[-1], np.uint32)
         for (routes, at), done in zip(parts, offsets([len(at) for _, at in parts]), strict=False):
-            kernel.copy(*routes.arrays[1:], at.astype(np.uint32), to[done : done + len(at)], links)
+            routes._copy(at.astype(np.uint32), to[done : done + len(at)], links)
         flows = np.hstack([routes.flows.take(at, axis=1) for routes, at in parts]).take(order, 1)
         shape = int(number.max(initial=-1)) + 1, parts[0][0].link_count
         return cls(pair[order], start, links.view(np.int32), *shape, flows)
+
+    def _copy(self, which: Ints, to: Ints, links: Ints) -> None:
+        _, *own = self.arrays
+        _in_parts(lambda at: kernel.copy(*own, which[at], to[at], links), len(which), len(links))
 
     @cached_property
     def arrays(self) -> tuple[Ints, Ints, Ints]:
@@ -57,13 +69,18 @@ class LoadedRoutes(ListedRoutes):
 
     def costs(self, link_costs: Floats) -> Floats:
         """The cost of each route."""
-        sums = np.empty(self.size)
-        kernel.add_along(*self.arrays[1:], np.array(link_costs), sums)
+        sums, values, (_, start, links) = np.empty(self.size), np.array(link_costs), self.arrays
+        _in_parts(
+            lambda at: kernel.add_along(start[at.start :], links, values, sums[at]),
+            self.size,
+            len(links),
+        )
         return sums
 
     def _by_pair(self, combine: Callable[..., None], values: Floats | Mask, none: float) -> Floats:
         rows = np.require(np.atleast_2d(values), float, ["C", "W"])
-        combine(self.arrays[0], rows, found := np.full((len(rows), self.pair_count), none))
+        first, found = self.arrays[0], np.full((len(rows), self.pair_count), none)
+        _in_parts(lambda at: combine(first, rows[at], found[at]), len(rows), 5 * rows.size)
         return found if np.ndim(values) == 2 else found[0]
 
     def least(self, values: Floats) -> Floats:
@@ -121,15 +138,14 @@ class LoadedRoutes(ListedRoutes):
         first, route = offsets(np.bincount(pair)).astype(np.uint32), route.astype(np.uint32)
         sizes, room = np.empty(len(at), int), offsets(np.diff(self.start)[route])[first]
 
-        def unshared(pairs: tuple[int, int]) -> Ints:
-            begin, end = pairs
+        def unshared(pairs: slice) -> Ints:
+            begin, end = pairs.start, pairs.stop
             kept = np.empty(room[end] - room[begin] + 1, np.uint32)
             scratch = np.zeros(self.link_count, np.uint32), sizes, kept
             filled = kernel.unshared(first[begin : end + 1], route, *self.arrays[1:], *scratch)
             return kept[:filled].view(np.int32)
 
-        parts = [*pairwise(np.linspace(0, len(first) - 1, TASKS + 1, dtype=int))]
-        links = np.concatenate(in_threads(unshared, parts, room[-1] / 5))
+        links = np.concatenate(_in_parts(unshared, len(first) - 1, room[-1]))
         shape = len(first) - 1, self.link_count
         return at, LoadedRoutes(pair, offsets(sizes), links, *shape, self.flows.flat[at][None])
 
