@@ -234,8 +234,7 @@ class Instance(Costing):
         if unknown := bans.keys() - {name for c in self.classes for name in (c.name, c.group)}:
             raise InputError(f"today's bans: no class is {some(sorted(map(repr, unknown)))}")
         classes = [
-            replace(c, banned=bans.get(c.name, bans.get(c.group or c.name, c.banned)))
-            for c in self.classes
+            replace(c, banned=bans.get(c.name, bans.get(c.family, c.banned))) for c in self.classes
         ]
         stated: dict[str, Any] = {"choice": replace(self.choice), "routes": self.route_rule}
         return replace(self, network=roads, classes=classes, today=tolls, **stated)

@@ -121,7 +121,7 @@ class Pairs:
             for travellers, own, links in zip(instance.classes, trips, closed, strict=True):
                 cut = (routes.least_costs(CLOSED * links) >= CLOSED) & (own > 0)
                 ends = zip(nodes[self.origin[cut]], nodes[self.destination[cut]], strict=True)
-                name = travellers.group or travellers.name
+                name = travellers.family
                 stranded += (f"{start}→{end} for {name}{when}" for start, end in ends)
                 own[cut] = 0.0
         lost = self.without_route + float((self.trips - trips).sum())

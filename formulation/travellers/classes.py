@@ -84,6 +84,11 @@ class UserClass:
             object.__setattr__(self, "banned", tuple(np.unique(ids).tolist()) or None)
 
     @property
+    def family(self) -> str:
+        """The class that it is a slice of, or else its own name."""
+        return self.group or self.name
+
+    @property
     def label(self) -> str:
         """What results call it. The slices of a continuous spread go by the name of their class."""
         return self.group if self.band and self.group else self.name
@@ -91,7 +96,7 @@ class UserClass:
     @property
     def names(self) -> tuple[str, ...]:
         """The names that include it, the widest first."""
-        return tuple(dict.fromkeys([self.group or self.name, self.label]))
+        return tuple(dict.fromkeys([self.family, self.label]))
 
     def lognormal(self, sigma: float, points: int | None = None) -> tuple["UserClass", ...]:
         """Slices of this class that stand for a lognormal value of time with the same mean.

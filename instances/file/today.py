@@ -53,7 +53,7 @@ def read_today(
                 present = replace(found, network=old)
                 banned = _bans(present, at, network, settings)
                 _note_changes(old, at, banned, network, classes, reading)
-    if present and {c.group or c.name for c in classes} - {STAND_IN} == set(settings.vehicles):
+    if present and {c.family for c in classes} - {STAND_IN} == set(settings.vehicles):
         size = present.network.size
         # Version 1 passed over the links' own tolls, unless today.tolls named their file.
         has_own = settings.network.columns.get("toll") != "" and not reading.as_version_1
@@ -94,7 +94,7 @@ def _own_tolls(
         return None
     per_car, by_class = found
     alike = np.outer([c.pce for c in classes], per_car)
-    stated = np.array([by_class.get(c.group or c.name, np.nan * per_car) for c in classes])
+    stated = np.array([by_class.get(c.family, np.nan * per_car) for c in classes])
     paid = np.where(np.isnan(stated), alike, stated)
     reading.note(
         f"The tolls on {paid.any(axis=0).sum():,} links of {links.table.name} are charged today, "
@@ -150,7 +150,7 @@ def _note_changes(
     new = np.setdiff1d(np.arange(network.size), at)
     other_users = np.zeros(len(kept), dtype=bool)
     for c in classes:
-        other_users |= old.mask(banned[c.group or c.name])[kept] != network.mask(c.banned)[at[kept]]
+        other_users |= old.mask(banned[c.family])[kept] != network.mask(c.banned)[at[kept]]
     busy = np.where(np.isfinite(old.practical_capacity), old.practical_capacity, old.capacity)[kept]
     before, after = old.delay.select(kept).time(busy), network.delay.select(at[kept]).time(busy)
     changes = {

@@ -143,7 +143,7 @@ def _by_class(file: str, found: dict[str, Floats], classes: Sequence[UserClass])
         shares = np.array([classes[m].share for m in owners[name]])
         shares = shares if shares.any() else shares + 1
         rows |= dict(zip(owners[name], np.outer(shares / shares.sum(), found[name]), strict=True))
-    if rows and (absent := [c.group or c.name for m, c in enumerate(classes) if m not in rows]):
+    if rows and (absent := [c.family for m, c in enumerate(classes) if m not in rows]):
         raise InputError(
             f"{file} has counts for some classes, but no column "
             f"{some(f'flow_{name}' for name in dict.fromkeys(absent))}, and no such rows. Give all "

@@ -105,7 +105,7 @@ def cells(fit: Fit) -> dict[str, Any]:
     own = 1 - fit.posterior.explained(lambda point: point[unknowns.leading :])
     prior = unknowns.owners @ pairs.trips
     trips, reach = prior * np.exp(unknowns.in_cells(fit.point)), _reach(np.sqrt(variance))
-    groups = np.array([c.group or c.name for c in instance.classes])
+    groups = np.array([c.family for c in instance.classes])
     names = [" ".join(dict.fromkeys(groups[row > 0])) for row in unknowns.owners]
     columns = {
         "classes": np.array(names)[:, None],
@@ -144,11 +144,11 @@ def rates(instance: Instance) -> Iterator[tuple[str, Rate]]:
         if hasattr(part, name):
             yield f"{section}.{name}", getattr(part, name)
             for own in (c for c in instance.classes if getattr(c, name)):
-                yield f"classes.{own.group or own.name}.{name}", getattr(own, name)
+                yield f"classes.{own.family}.{name}", getattr(own, name)
     for own, opened in zip(instance.classes, instance.shift_rates, strict=True):
         stated = own.shift.stated if own.shift else {}
         for name in opened:
-            section = f"classes.{own.group or own.name}" if name in stated else "demand"
+            section = f"classes.{own.family}" if name in stated else "demand"
             yield f"{section}.shift.{name}", (instance.shifts | stated)[name]
 
 
@@ -161,9 +161,9 @@ def figures(instance: Instance) -> Iterator[tuple[str, float]]:
     """All that may be estimated, by its key. For the scale it is the total of trips."""
     yield SCALE, sum(table.total for table in dict.fromkeys(instance.tables) if table)
     yield from ((key, amount(rate)) for key, rate in rates(instance))
-    groups = dict.fromkeys(c.group or c.name for c in instance.classes)
+    groups = dict.fromkeys(c.family for c in instance.classes)
     for group in groups:
-        slices = [c for c in instance.classes if (c.group or c.name) == group]
+        slices = [c for c in instance.classes if c.family == group]
         weights = [c.share or 1.0 for c in slices]
         value = np.average([c.value_of_time for c in slices], weights=weights)
         yield f"classes.{group}.value_of_time", float(value)

@@ -97,7 +97,7 @@ def tallies(instance: Instance) -> Floats:
     The slices of a lognormal class look alike. Under deterministic choice only the total is
     predicted, since the mix of classes on a link is not unique.
     """
-    names = np.array([c.group or c.name for c in instance.classes])
+    names = np.array([c.family for c in instance.classes])
     groups = [names == name for name in dict.fromkeys(names)]
     apart = len(groups) > 1 and instance.mix_is_unique
     return np.array([np.ones(len(names)), *(groups if apart else ())], dtype=float)

@@ -112,7 +112,7 @@ class Unknowns:
         if self.deviations.shifts:
             yield from (Factor(Shift(name), self.deviations.shifts) for name in opened)
             self.lacking |= {} if opened else {"shifts": "no shift is open"}
-        groups = dict.fromkeys(c.group or c.name for c in instance.classes)
+        groups = dict.fromkeys(c.family for c in instance.classes)
         if self.deviations.values and len(groups) > 1:
             yield from (Factor(ValueOfTime(name), self.deviations.values / 2) for name in groups)
 

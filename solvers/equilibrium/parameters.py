@@ -90,7 +90,7 @@ def class_rows(instance: Instance, name: str | None) -> list[int]:
     """Where the class of this name stands with all its slices, or else every class."""
     rows = [m for m, c in enumerate(instance.classes) if name in (None, *c.names)]
     if not rows:
-        names = dict.fromkeys(c.group or c.name for c in instance.classes)
+        names = dict.fromkeys(c.family for c in instance.classes)
         raise InputError(f"there is no class {name!r}. {suggest(str(name), names)}")
     return rows
 
@@ -118,7 +118,7 @@ class ValueOfTime(_OfClasses):
     def value(self, instance: Instance) -> float:
         """That of a lognormal class is its mean."""
         classes = [instance.classes[m] for m in class_rows(instance, self.of)]
-        if len({c.group or c.name for c in classes}) > 1 or len(classes) == 1:
+        if len({c.family for c in classes}) > 1 or len(classes) == 1:
             return super().value(instance)
         return float(np.average(self.values(instance), weights=[c.share for c in classes]))
 

@@ -138,11 +138,9 @@ def mistaken(instance: Instance, seed: int, *, values: bool = False) -> Instance
         wrong = {k: with_amount(v, factors[k] * amount(v)) for k, v in known.items() if v}
         return replace(part, **wrong, **others)
 
-    groups = dict.fromkeys(c.group or c.name for c in instance.classes)
+    groups = dict.fromkeys(c.family for c in instance.classes)
     dearer = dict(zip(groups, cycle([1.3, 1.2] if values else [1.0])))
-    classes = [
-        off(c, value_of_time=dearer[c.group or c.name] * c.value_of_time) for c in instance.classes
-    ]
+    classes = [off(c, value_of_time=dearer[c.family] * c.value_of_time) for c in instance.classes]
     return replace(
         instance,
         classes=classes,

@@ -85,7 +85,7 @@ def _fitted_trips(
     tables = {path: trips_in_file(path, read.demand, reading) for path in read.trip_files}
     tables = {path: own.rows(own.volume > 0) for path, own in tables.items()}
     periods = build_periods(read, None, tables, Document("", Path(), settings), reading)
-    own = {c.group or c.name: c for c in fitted.classes}
+    own = {c.family: c for c in fitted.classes}
     holders: list[tuple[Any, Any, str]] = [(settings["demand"], fitted, "")]
     holders += [(c, own[c["name"]], f"-{c['name']}") for c in settings["classes"]]
     for (section, holder, whose), key in product(holders, ("trips", "transit")):

@@ -114,7 +114,7 @@ def _show_schemes(result: "SchemeComparison") -> None:
     summary, instance = result.summary(), result.instance
     solved = [row for name in result.ranked for row in summary["schemes"] if row["scheme"] == name]
     cases = [summary["baseline"], *solved, summary["first_best"]]
-    classes = dict.fromkeys(own.group or own.name for own in instance.classes)
+    classes = dict.fromkeys(own.family for own in instance.classes)
     titles = _TOTALS | {f"gain_{name}": f"Gain of {name}" for name in classes}
     for name in titles:
         if name.startswith(("welfare", "revenue", "external", "background", "gain_")):

@@ -159,7 +159,7 @@ def drawn(instance: Instance, factors: Mapping[str, float]) -> Instance:
         return table and tables.setdefault(table, table.scaled(factors.get(SCALE, 1.0)))
 
     def travellers(own: UserClass) -> UserClass:
-        section = f"classes.{own.group or own.name}"
+        section = f"classes.{own.family}"
         own = scaled(own, section, ("theta", "beta", _VALUE), factors.get(MEAN_VALUE, 1.0))
         shift = own.shift and scaled(own.shift, f"{section}.shift", [*own.shift.stated])
         return replace(own, shift=shift, transit=more(own.transit))

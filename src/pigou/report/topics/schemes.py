@@ -224,7 +224,7 @@ def _add_totals(page: Page, rows: list[Mapping[str, Any]]) -> None:
 
 
 def _add_class_gains(page: Page, rows: list[Mapping[str, Any]]) -> None:
-    names = dict.fromkeys(own.group or own.name for own in page.instance.classes)
+    names = dict.fromkeys(own.family for own in page.instance.classes)
     columns: Columns = {"scheme": ("Scheme", text)}
     columns |= {f"gain_{name}": (f"Gain of {name}", page.change) for name in names}
     revenue, harm = (page.before(name) or 0 for name in ("revenue", "external_cost"))
