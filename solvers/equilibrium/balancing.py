@@ -21,8 +21,6 @@ MAGNIFIED = 50
 by as much. A closer match would be undone by the next move between routes."""
 ROUNDING = 1e-15
 """No gap is pursued below this."""
-CREEPING = 80
-"""The turns in one round that show plain steps of nested demand to be too slow."""
 REACH, FAR_OFF = 10, 1e-4
 """Flow may move to a route that is dearer by so many times the error, or else this error."""
 SWEEPS = 2
@@ -97,8 +95,6 @@ class Balancer:
             costs = routes.class_costs(self._costs())
             excess = costs - routes.least(costs).take(routes.pair, 1)
             gap = float(np.vdot(routes.flows, excess)) / money
-            if self._shifter and turn == CREEPING:
-                self._shifter.creeps = True
             off_demand = self._adjust_trips(costs, MAGNIFIED * max(gap, target) / 2) / MAGNIFIED
             if (error := max(gap, off_demand)) <= target and turn:
                 break
