@@ -35,9 +35,8 @@ class Shifter:
             with np.errstate(over="ignore", invalid="ignore"):
                 chosen = self._demand.at(worth := self.worth + change)
                 more = chosen.trips - trips
-                moved = LoadedRoutes.carrying(
-                    routes, shares * more.take(routes.pair, 1)
-                ).link_flows()
+                on_routes = shares * more.take(routes.pair, 1)
+                moved = LoadedRoutes.carrying(routes, on_routes).link_flows()
                 later = pricing.link_costs(np.maximum(flows + moved, 0.0))
                 # The convex program's slope along the step, and how far that rises by its end.
                 slope = np.vdot(weights * dearer, more)
