@@ -1,6 +1,7 @@
 """The parts of a city-scale solve, from reading to the certificate."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from measure import cases_folder, command, report, timed
@@ -27,7 +28,7 @@ report("the untolled solve", best.untolled.work.seconds, "s")
 loader, costs = loader_for(problem), instance.link_costs(best.times, best.tolls)
 report(
     "one loading",
-    1e3 * np.median([timed(lambda: loader.load(costs))[0] for _ in range(21)]),
+    1e3 * np.median([timed(partial(loader.load, costs + 1e-9 * n))[0] for n in range(21)]),
     "ms",
     60,
 )

@@ -14,7 +14,7 @@ from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 from pigou.solvers.equilibrium.shifting import Shifter
 from pigou.solvers.equilibrium.swapping import swapped
 
-TURNS, STIFF_TURNS, EACH_TURN = 6, 100, 0.03
+TURNS, STIFF_TURNS, EACH_TURN = 4, 100, 0.03
 """The most turns in a round, and the part of the error that each should leave."""
 MAGNIFIED = 50
 """Closing a gap leaves about so many times that error in demand, which is therefore weighed down
