@@ -164,21 +164,19 @@ def coast(
 
 
 @LateKernel
-def total_by_pair(first: Ints, values: Floats, totals: Floats) -> None:
+def total_by_pair(pair: Ints, values: Floats, totals: Floats) -> None:
     """Add a value a route to each pair's total, row by row."""
     for m in range(len(values)):
-        for w in range(len(first) - 1):
-            for k in range(first[w], first[w + 1]):
-                totals[m, w] += values[m, k]
+        for k, w in enumerate(pair):
+            totals[m, w] += values[m, k]
 
 
 @LateKernel
-def least_by_pair(first: Ints, values: Floats, least: Floats) -> None:
+def least_by_pair(pair: Ints, values: Floats, least: Floats) -> None:
     """Lower each pair's least to that of its routes' values, row by row."""
     for m in range(len(values)):
-        for w in range(len(first) - 1):
-            for k in range(first[w], first[w + 1]):
-                least[m, w] = min(least[m, w], values[m, k])
+        for k, w in enumerate(pair):
+            least[m, w] = min(least[m, w], values[m, k])
 
 
 @LateKernel

@@ -77,10 +77,13 @@ class LoadedRoutes(ListedRoutes):
         )
         return sums
 
+    @cached_property
+    def _pair(self) -> Ints:
+        return self.pair.astype(np.uint32)
+
     def _by_pair(self, combine: Callable[..., None], values: Floats | Mask, none: float) -> Floats:
         rows = np.require(np.atleast_2d(values), float, ["C", "W"])
-        first, found = self.arrays[0], np.full((len(rows), self.pair_count), none)
-        _in_parts(lambda at: combine(first, rows[at], found[at]), len(rows), 5 * rows.size)
+        combine(self._pair, rows, found := np.full((len(rows), self.pair_count), none))
         return found if np.ndim(values) == 2 else found[0]
 
     def least(self, values: Floats) -> Floats:

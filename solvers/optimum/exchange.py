@@ -12,7 +12,7 @@ import numpy as np
 
 from pigou.formulation.arrays import Floats, Ints
 from pigou.formulation.instance import Instance
-from pigou.formulation.routes.sets import ListedRoutes
+from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 
 CUTS = 24
 """The even steps at which the traffic is cut in two, besides those between classes."""
@@ -22,12 +22,10 @@ MOST_EXCHANGES = 1_000
 """How many are tried, the busiest first."""
 
 
-def exchanged(
-    instance: Instance, routes: ListedRoutes, flows: Floats, worthwhile: float
-) -> Floats | None:
-    """These class route flows after each exchange that saves more than ``worthwhile``, or None
+def exchanged(instance: Instance, routes: LoadedRoutes, worthwhile: float) -> Floats | None:
+    """The class route flows after each exchange that saves more than ``worthwhile``, or None
     if none does. Every pair keeps its trips."""
-    flows, on_links, changed = flows.copy(), flows @ routes.incidence, False
+    flows, on_links, changed = routes.flows.copy(), routes.link_flows(), False
     for first, second in islice(_alike(routes, instance.pce @ flows), MOST_EXCHANGES):
         one, other = set(routes.route(first[0])), set(routes.route(second[0]))
         links = sorted(one ^ other)
@@ -46,13 +44,13 @@ def exchanged(
     return flows if changed else None
 
 
-def _alike(routes: ListedRoutes, cars: Floats) -> Iterator[tuple[Ints, Ints]]:
+def _alike(routes: LoadedRoutes, cars: Floats) -> Iterator[tuple[Ints, Ints]]:
     """Couples of routes in use, grouped by the links in which they differ, the busiest first."""
     used = np.flatnonzero(cars)
     couples: Ints = np.hstack([[used[:-n], used[n:]] for n in range(1, NEIGHBOURS + 1)])
     couples = couples[:, routes.pair[couples[0]] == routes.pair[couples[1]]]
     # Sums of random whole numbers tell sets of links apart, and are exact.
-    marks = routes.incidence @ np.random.default_rng(0).integers(2**42, size=routes.link_count)
+    marks = routes.costs(1.0 * np.random.default_rng(0).integers(2**42, size=routes.link_count))
     apart = marks[couples[0]] - marks[couples[1]]
     couples = np.where(apart > 0, couples, couples[::-1])
     _, group = np.unique(np.abs(apart), return_inverse=True)

@@ -85,7 +85,7 @@ class SortingSearch:
         """Exchange classes between routes and solve again, for as long as that adds welfare."""
         for _ in range(MOST_ROUNDS):
             routes = _routes(best)
-            flows = exchanged(best.instance, routes, routes.flows, _worthwhile(best))
+            flows = exchanged(best.instance, routes, _worthwhile(best))
             if flows is None:
                 break
             log.info("Exchanging classes between routes")

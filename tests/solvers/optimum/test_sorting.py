@@ -9,6 +9,7 @@ from parallel_links import COMPLICATIONS, brute_force, direct_search, express_la
 
 import pigou
 from pigou.solvers.certificate import branching
+from pigou.solvers.equilibrium.route_flows import LoadedRoutes
 from pigou.solvers.optimum.exchange import exchanged
 from pigou.testing import assert_optimal
 
@@ -76,14 +77,16 @@ def test_an_exchange_counts_external_costs_and_leaves_a_banned_class_where_it_is
     hurried, patient = (lane := express_lane()).classes
     routes = pigou.prepare(replace(lane, routes=pigou.AllRoutes())).listed
     road, best = routes.links.argsort(), np.array([[0, 1200.0], [4800, 0]])
-    assert exchanged(lane, routes, best[:, road] + 1e-9, 1.0) is None
+    assert exchanged(lane, LoadedRoutes.carrying(routes, best[:, road] + 1e-9), 1.0) is None
 
     dirty = replace(lane, network=replace(lane.network, length=[1, 1], external_cost=[0, 1e3]))
-    assert exchanged(dirty, routes, best[:, road], 1.0)[:, road[1]] == pytest.approx([0, 0])
+    assert exchanged(dirty, LoadedRoutes.carrying(routes, best[:, road]), 1.0)[
+        :, road[1]
+    ] == pytest.approx([0, 0])
 
     kept_off = replace(lane, classes=[replace(hurried, banned=[2]), patient])
     crowded = np.array([[1200.0, 0], [4790, 10]])
-    moved = exchanged(kept_off, routes, crowded[:, road], 1.0)[:, road]
+    moved = exchanged(kept_off, LoadedRoutes.carrying(routes, crowded[:, road]), 1.0)[:, road]
     assert moved[0].tolist() == [1200, 0]
     assert moved[1, 1] > 1000
 
