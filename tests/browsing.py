@@ -25,6 +25,8 @@ def centre(page):
     """Scroll the first map to the middle of the screen, and give the pixel at its centre."""
     canvas = page.locator("canvas").first
     canvas.evaluate("own => own.scrollIntoView({block: 'center'})")
+    # The page hears of a scroll in the next frame, and then hides any tip.
+    page.evaluate("new Promise(r => requestAnimationFrame(() => setTimeout(r)))")
     box = canvas.bounding_box()
     return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
 
