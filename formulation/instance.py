@@ -239,6 +239,10 @@ class Instance(Costing):
         stated: dict[str, Any] = {"choice": replace(self.choice), "routes": self.route_rule}
         return replace(self, network=roads, classes=classes, today=tolls, **stated)
 
+    def on_free_links(self, tolls: Floats) -> Floats:
+        """What one vehicle pays of these tolls, by class and link, where it pays nothing today."""
+        return self.payments(tolls) * (self.payments(self.today_tolls) == 0)
+
     @cached_property
     def today_tolls(self) -> Floats:
         """What is charged today, in either form of ``payments``."""

@@ -1,7 +1,7 @@
 """A scheme's money: what it costs, what it gives back, and whether it pays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -82,8 +82,6 @@ class Accounts:
     refund: str | Mapping[str, float] = "none"
 
     def __post_init__(self) -> None:
-        once = replace(self.payments, flows=np.minimum(self.payments.flows, 1.0))
-        object.__setattr__(self, "payments", once)
         known = dict.fromkeys(name for own in self.instance.classes for name in own.names)
         for name in () if isinstance(self.refund, str) else self.refund:
             if name not in known:

@@ -204,14 +204,13 @@ class Scheme:
         """The payments that one vehicle makes, by class and link, if they cost anything."""
         if not (self.costs and self.costs.per_payment):
             return 0.0
-        fixed, today = map(instance.payments, (self._standing(instance), instance.today_tolls))
-        payments = 1.0 * ((fixed != 0) & (today == 0))
+        payments = 1.0 * (instance.on_free_links(self._standing(instance)) != 0)
         for charge, part in zip(self.charges, parts, strict=True):
             levied = (part.lower != 0) | (part.upper != 0)
             # A passage is counted whether or not the trip has reached its cap.
             made = instance.on_arcs(part.links @ levied) if charge.cap else part.basis @ levied
             payments += np.outer(charge.multiples(instance) > 0, made)
-        return payments
+        return np.minimum(payments, 1.0)
 
     def _standing(self, instance: Instance) -> Floats:
         size = instance.graph.size

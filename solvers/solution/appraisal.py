@@ -22,8 +22,7 @@ def _accounts(solution: "Solution") -> Accounts | None:
     if not ((charges := solution.charges) and (accounts := charges.accounts)):
         return None
     instance = solution.instance
-    fixed, today = map(instance.payments, (charges.fixed, instance.today_tolls))
-    tolls = abs(charges.payment_change(charges.levels)) + abs(fixed) * (today == 0)
+    tolls = abs(charges.payment_change(charges.levels)) + abs(instance.on_free_links(charges.fixed))
     paid = tolls + instance.on_arcs(solution.class_trip_charges) > 1e-7
     made = replace(accounts.payments, flows=accounts.payments.flows * paid)
     return replace(accounts, payments=made)
