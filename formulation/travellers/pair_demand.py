@@ -37,7 +37,8 @@ class Slope:
 
     def __call__(self, change: Floats) -> Floats:
         change = np.broadcast_to(change, self.own.shape)
-        return self.own * change + (self.between(change) if self.couplings else 0.0)
+        own = self.own * change
+        return own + self.between(change) if self.couplings else own
 
     def between(self, change: Floats) -> Floats:
         """The part that comes through the nests."""

@@ -140,7 +140,8 @@ class ListLoader(Loader):
 
     def route_flows(self, link_costs: Floats) -> Floats:
         """The loading at these class link costs, by class and route."""
-        self._split(self.load(link_costs).trips)
+        if (trips := self.load(link_costs).trips) is not self._trips:
+            self._split(trips)
         return np.array([flows[0] for flows in self._flows])
 
     def _choose(self, link_costs: Floats) -> Floats:
